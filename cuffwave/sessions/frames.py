@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cuffwave._errors import InputError
+from cuffwave._numerics import Ints
 from cuffwave.sessions.formats.tables import csv_export
 from cuffwave.sessions.formats.tables.columns import from_cells
 from cuffwave.sessions.formats.tables.headings import name_and_unit
@@ -51,10 +52,18 @@ def from_pandas(frame: pd.DataFrame, rate_hz: float | None) -> Session:
     return replace(session, events=(*events, *session.events))
 
 
+def _skips_rows(numbers: Ints) -> bool:
+    """As after `dropna`. Those rows are lost samples, and time must not close up."""
+    steps = np.diff(numbers)
+    return bool(steps.size and steps.min() == np.median(steps) == 1 < steps.max())
+
+
 def _as_any_table(frame: pd.DataFrame, rate_hz: float | None) -> Session:
     index = frame.index
     if index.name is not None or index.dtype.kind in "fmM":
         frame = frame.reset_index(names=index.name or "time_s", allow_duplicates=True)
+    elif index.dtype.kind in "iu" and _skips_rows(index.to_numpy(np.int64)):
+        frame = frame.reset_index(names="index", allow_duplicates=True)
     headings: list[tuple[str, str]] = []
     cells, started = [], None
     for name, column in frame.items():

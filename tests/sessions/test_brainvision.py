@@ -69,6 +69,7 @@ def test_a_study_counts_the_three_files_as_one_recording(tmp_path):
         ("Channels=2", "Channels=3", "does not describe the 3"),
         ("Channels=2", "Channels=2000000000", "at most 4,096"),
         ("INT_16", "INT_16\nUseBigEndianOrder=YES", "not supported"),
+        ("=ABP", "=Cz", "share a name"),
         ("MULTIPLEXED", "VECTORIZED", "wrong size"),
     ],
 )
@@ -82,3 +83,11 @@ def test_electrode_coordinates_are_not_taken_for_names_and_units(tmp_path):
     coordinates = "mmHg\n[Coordinates]\nCh1=1,0,0\nCh2=0,0,0\n"
     channels = read(recording(tmp_path, "mmHg\n", coordinates)).channels
     assert [(c.name, c.unit) for c in channels] == [("Cz", "µV"), ("ABP", "mmHg")]
+
+
+def test_samples_as_text_that_are_cut_short_give_a_warning(tmp_path):
+    header = recording(tmp_path, "=BINARY", "=ASCII")
+    header.write_text(header.read_text() + "[ASCII Infos]\nDecimalSymbol=,\nSkipLines=0\n")
+    (tmp_path / "a.eeg").write_text("1,5 2\n3 4\n5 6\n")
+    with pytest.warns(DataWarning, match="The 3 that it holds"):
+        assert_allclose(read(header).channel("Cz").samples, [0.75, 1.5, 2.5])

@@ -152,6 +152,12 @@ def test_time_never_closes_up(table):
     assert_array_equal(session.channels[0].samples, [0, 1, 2, np.nan, np.nan, 5, 6])
 
 
+def test_a_counter_that_wraps_still_shows_a_loss(table):
+    rows = "".join(f"{n % 256},1.5\n" for n in np.r_[0:300, 320:400])
+    with pytest.warns(DataWarning, match="skips numbers, first at line 302"):
+        table("sample,x\n" + rows, rate_hz=100)
+
+
 def test_a_given_rate_serves_a_table_without_times(table):
     assert table("a,b\n1,2\n3,4\n", rate_hz=250).channel("b").rate_hz == 250
 
@@ -191,6 +197,11 @@ def test_a_time_column_repeated_for_each_channel_is_not_a_signal(table):
         ("Größe über\n".encode() + b"\xff" + PLAIN.encode(), "stray byte"),
         (HEADER + ROWS.replace("0.00", "#REF!"), "line 2 has '#REF!' in column time_s"),
         ("time_s,Motion\n0,0.5\n1,error\n2,0.7\n", "line 3 has 'error'"),
+        ("1.5," * 300 + "1.5\n" + "2.5," * 300 + "2.5\n", "301 columns and only 2 rows"),
+        (
+            "time,lead,x\n" + "".join(f"{n // 2 / 100},{'AB'[n % 2]},{n}\n" for n in range(40)),
+            "2 rows for each time, told apart by column 'lead'",
+        ),
         (HEADER, "no rows of numbers"),
         ("\n \n", "only blank lines"),
     ],

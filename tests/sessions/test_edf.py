@@ -41,6 +41,7 @@ def edf(tmp_path, *changes, labels=("ABP",)):
         "formats/test_subsecond.edf",
     ],
 )
+@pytest.mark.filterwarnings("error:.*annotations that break")
 def test_public_recordings_match_edfio(data, name):
     session, oracle = read(data / name), edfio.read_edf(data / name)
     for channel, signal in zip(session.channels, oracle.signals, strict=True):
@@ -52,6 +53,7 @@ def test_public_recordings_match_edfio(data, name):
     )
 
 
+@pytest.mark.filterwarnings("error:.*annotations that break")
 def test_a_nihon_kohden_file_with_unended_time_stamps(data):
     session = read(data / "formats/MB0400FU.EDF")
     assert [len(channel.samples) for channel in session.channels] == [5800] * 25
@@ -73,6 +75,12 @@ def test_a_pause_becomes_lost_samples(tmp_path):
 def test_overlapping_records_are_refused(tmp_path):
     with pytest.raises(InputError, match="record 3 starts before"):
         read(edf(tmp_path, (b"EDF+C", b"EDF+D"), (b"+2\x14\x14", b"+1\x14\x14")))
+
+
+@pytest.mark.parametrize("change", [(b"+0.5", b"+0,5"), (b"+0.5", b"00.5"), (b"1.25", b"-1.2")])
+def test_a_malformed_annotation_is_not_lost_in_silence(tmp_path, change):
+    with pytest.warns(DataWarning, match="annotations that break"):
+        assert read(edf(tmp_path, change)).events == ()
 
 
 def test_latin_1_text_is_read(tmp_path):

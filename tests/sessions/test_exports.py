@@ -231,6 +231,15 @@ def test_any_session_comes_back_from_pandas(session):
     assert_returned(Session.from_pandas(session.to_pandas()), session, 60)
 
 
+@pytest.mark.parametrize("has_time", [False, True])
+def test_rows_dropped_from_a_frame_stay_a_gap(has_time):
+    frame = pd.DataFrame({"x": [1, 2, 3, np.nan, 5, 6, 7]})
+    if has_time:
+        frame["time_s"] = frame.index / 10
+    (channel,) = Session.from_pandas(frame.dropna(), rate_hz=10).channels
+    assert_array_equal(channel.samples, frame.x)
+
+
 def test_a_slice_of_the_frame_keeps_units_and_moves_events():
     part = Session.from_pandas(LAB.to_pandas().loc[0.5:, ["C4"]])
     assert [(c.name, c.unit, c.role, c.rate_hz) for c in part.channels] == [

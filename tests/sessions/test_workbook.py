@@ -1,6 +1,7 @@
 from datetime import datetime, timedelta
 
 import openpyxl
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -80,3 +81,8 @@ def test_a_stray_cell_far_away_does_not_exhaust_memory(tmp_path, monkeypatch):
     book.save(tmp_path / "book.xlsx")
     with pytest.raises(InputError, match="GB of memory"):
         read(tmp_path / "book.xlsx")
+
+
+def test_a_decimal_mark_does_not_touch_cells_that_are_numbers(tmp_path):
+    pd.DataFrame({"time_ms": range(5), "x": 1.234}).to_excel(tmp_path / "a.xlsx", index=False)
+    assert read(tmp_path / "a.xlsx", decimal=",").channel("x").samples.tolist() == [1.234] * 5

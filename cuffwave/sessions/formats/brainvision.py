@@ -130,6 +130,9 @@ def _channels(path: Path, settings: Settings) -> tuple[Channel, ...]:
 
     from mne.io import read_raw_brainvision
 
+    infos = [[*_fields(settings[f"ch{n + 1}"]), "", "", ""] for n in range(count)]
+    if len({info[0] for info in infos}) < count:
+        raise InputError("two of its channels share a name, which MNE cannot read. Rename one.")
     overrides = {"data_fname": samples_file.name, "marker_fname": False}
     try:
         with logged_faults("mne"):
@@ -137,7 +140,10 @@ def _channels(path: Path, settings: Settings) -> tuple[Channel, ...]:
             scaled = raw.get_data(verbose="error")
     except ConfigError as error:
         raise ValueError(" ".join(str(error).split())) from error
-    infos = [[*_fields(settings[f"ch{n + 1}"]), "", "", ""] for n in range(count)]
+    if settings.get("dataformat") != "BINARY" and raw.n_times < int(
+        settings.get("datapoints") or 0
+    ):
+        warn(path, f"its file of samples is cut short. The {raw.n_times} that it holds are read.")
     names = unique_names(path, (info[0] for info in infos))
     scaled /= np.array([[channel["range"]] for channel in raw.info["chs"]])  # MNE gives volts
     return tuple(

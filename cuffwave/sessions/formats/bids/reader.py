@@ -13,6 +13,7 @@ import numpy as np
 from cuffwave._errors import InputError
 from cuffwave.sessions._input import unique_names
 from cuffwave.sessions.formats.tables import events_table
+from cuffwave.sessions.formats.tables.notation import exact_parser
 from cuffwave.sessions.limits import require_bounded_gaps
 from cuffwave.sessions.session import Channel, Event, Session
 
@@ -104,12 +105,10 @@ def _sidecar(file: Path) -> dict[str, Any]:
 def _physio(file: Path, sidecar: dict[str, Any]) -> Session:
     import pandas as pd
 
-    from cuffwave.sessions.formats.tables.delimited import EXACT_PARSER
-
     names = sidecar["Columns"]
     try:
         # Without names, a first row that is blank or too wide is an error and not an index.
-        frame = pd.read_csv(file, sep="\t", header=None, dtype=np.float64, **EXACT_PARSER)
+        frame = pd.read_csv(file, sep="\t", header=None, dtype=np.float64, **exact_parser())
     except pd.errors.EmptyDataError:
         frame = pd.DataFrame(columns=range(len(names)))
     except (EOFError, zlib.error) as error:

@@ -27,7 +27,7 @@ _BDF_MARK = b"\xffBIOSEMI"
 _TRIGGER_BITS = 0xFFFF  # the rest of BioSemi's Status is the state of the amplifier
 _BLOCK_BYTES = 256  # the header has one block, and one more for each signal
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
-_ANNOTATION_LIST = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\0]*)")
+_ANNOTATION_LIST = re.compile(rb"(?<![\x15\w])([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\0]*)")
 _RECORD_START = re.compile(rb"([+-][\d.]+)(?:\x15[\d.]*)?\x14(?![^\x14\0])")  # it has no text
 # Nihon Kohden recorders leave out the NUL that ends a record's time stamp.
 _UNENDED_STAMP = re.compile(rb"^([+-][\d.]+\x14\x14)(?=[+-][\d.]+(?:\x15|\x14[^\0]))")
@@ -51,6 +51,8 @@ def read(path: Path) -> Session:
     if not signals:
         raise InputError("it holds annotations but no signals. Give the recording itself.")
     starts_s, events = _parse_annotations(annotation_records)
+    if faulty := sum(_has_faults(record) for each in annotation_records for record in each):
+        warn(path, f"annotations that break the EDF+ rules are left out, in {faulty} records.")
     record_s = edf.data_record_duration
     if len(starts_s) < edf.num_data_records:
         if edf.reserved.startswith(("EDF+D", "BDF+D")):
@@ -162,6 +164,10 @@ def _parse_annotations(signals: list[list[bytes]]) -> tuple[Floats, tuple[Event,
     origin_s = float(stamps[0][1]) if stamps and stamps[0] else 0.0
     events = (event for signal in signals for r in signal for event in _events(r, origin_s))
     return starts_s - origin_s, tuple(events)
+
+
+def _has_faults(record: bytes) -> bool:
+    return bool(_ANNOTATION_LIST.sub(b"", record).strip(b"\0 "))
 
 
 def _events(record: bytes, origin_s: float) -> Iterator[Event]:

@@ -16,6 +16,7 @@ from cuffwave._numerics import Floats
 from cuffwave.sessions import limits
 from cuffwave.sessions._input import unique_names
 from cuffwave.sessions.formats.labchart.blocks import DAY_S, Piece, channels_of
+from cuffwave.sessions.formats.matlab.variables import texts_in
 from cuffwave.sessions.placing import starts_in_turn_s
 from cuffwave.sessions.session import Channel, Event, Session
 
@@ -48,7 +49,7 @@ def to_session(path: Path, variables: Export) -> Session:
     if len(days) != len(lengths_s) or (len(days) > 1 and not np.isfinite(days).all()):
         raise ValueError("it does not say when each block starts")
     starts_s = starts_in_turn_s((days - days[0]) * DAY_S, lengths_s, "block")
-    names = unique_names(path, _texts(export["titles"]))
+    names = unique_names(path, texts_in(export["titles"]))
     if len(names) != len(filled):
         raise ValueError("it has not one title for each channel")
     pieces = [
@@ -99,22 +100,18 @@ def _piece(export: Export, name: str, row: int, block: int, start_s: float) -> P
 
 def _unit(export: Export, row: int, block: int) -> str:
     number = int(export["unittextmap"][row, block])
-    return _texts(export["unittext"])[number - 1] if number > 0 else ""
+    return texts_in(export["unittext"])[number - 1] if number > 0 else ""
 
 
 def _comments(export: Export, starts_s: Floats) -> Iterator[Event]:
     if not np.size(export.get("com", ())):
         return
-    labels, ticks_hz = _texts(export["comtext"]), export["tickrate"].ravel()
+    labels, ticks_hz = texts_in(export["comtext"]), export["tickrate"].ravel()
     for _channel_number, block, tick, _kind, text in export["com"].tolist():
         if not (1 <= block <= len(starts_s) and ticks_hz[int(block) - 1] > 0):
             raise ValueError("a comment lies in no block")
         onset_s = starts_s[int(block) - 1] + tick / ticks_hz[int(block) - 1]
         yield Event(onset_s=float(onset_s), label=labels[int(text) - 1] if text > 0 else "")
-
-
-def _texts(rows: Any) -> list[str]:
-    return [str(text).strip("\0 ") for text in np.ravel(rows)]
 
 
 def _started(export: Export) -> datetime | None:

@@ -14,14 +14,10 @@ from cuffwave._numerics import Floats
 from cuffwave.sessions import limits
 from cuffwave.sessions._input import unique_names, warn
 from cuffwave.sessions.formats.labchart import mat as labchart_mat
-from cuffwave.sessions.formats.matlab import variables as matlab_variables
-from cuffwave.sessions.formats.tables.columns import (
-    GIVE_RATE,
-    SLOWEST_UNSTATED_HZ,
-    Column,
-    to_session,
-)
+from cuffwave.sessions.formats.matlab.variables import load, texts_in
+from cuffwave.sessions.formats.tables.columns import to_session
 from cuffwave.sessions.formats.tables.headings import SECONDS_PER_UNIT, quantity_and_time_unit
+from cuffwave.sessions.formats.tables.time_column import GIVE_RATE, SLOWEST_UNSTATED_HZ, Column
 from cuffwave.sessions.formats.tables.time_stamps import fit_grid
 from cuffwave.sessions.placing import Stretches, place
 from cuffwave.sessions.session import Channel, Session
@@ -75,7 +71,7 @@ class _Signal:
 
 
 def read(path: Path, rate_hz: float | None) -> Session:
-    loaded = matlab_variables.load(path)
+    loaded = load(path)
     arrays = {name: value for name, value in loaded.items() if value is not None}
     if labchart_mat.is_export(arrays):
         return labchart_mat.to_session(path, arrays)
@@ -204,7 +200,7 @@ def _longest(signals: list[_Signal]) -> list[_Signal]:
 
 
 def _texts(variable: _Variable) -> list[str]:
-    return [str(text).strip("\0 ") for text in variable.value.ravel()] or [""]
+    return texts_in(variable.value) or [""]
 
 
 def _listed(

@@ -35,6 +35,11 @@ def load(path: Path) -> Variables:
     return dict(_before_hdf5(path))
 
 
+def texts_in(array: NDArray[Any]) -> list[str]:
+    """Without the padding that the rows of a matrix of letters have."""
+    return [str(text).strip("\0 ") for text in array.ravel()]
+
+
 def _before_hdf5(path: Path) -> _Found:
     try:
         with warnings.catch_warnings(), path.open("rb") as file:

@@ -1,8 +1,8 @@
-"""Make channels from columns of numbers: find the time column, the rates and the gaps."""
+"""Make channels from columns of numbers: each at its own rate, with NaN in its gaps."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,14 @@ from numpy.typing import NDArray
 from cuffwave._errors import InputError
 from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.sessions._input import unique_names, warn
-from cuffwave.sessions.formats.tables import text_columns
+from cuffwave.sessions.formats.tables import text_columns, time_column
 from cuffwave.sessions.formats.tables.clock_times import is_clock, is_date
 from cuffwave.sessions.formats.tables.headings import (
-    SECONDS_PER_UNIT,
-    TIME_NAMES,
     is_label_name,
-    mentions_time,
-    quantity_and_time_unit,
 )
 from cuffwave.sessions.formats.tables.notation import Notation
 from cuffwave.sessions.formats.tables.text_columns import Texts
+from cuffwave.sessions.formats.tables.time_column import GIVE_RATE, Column
 from cuffwave.sessions.formats.tables.time_stamps import (
     Grid,
     count_rows,
@@ -34,23 +31,8 @@ from cuffwave.sessions.limits import require_bounded_gaps
 from cuffwave.sessions.placing import at_positions
 from cuffwave.sessions.session import Channel, Session
 
-_COUNTER_NAMES = {"sample", "samples", "sample index", "sample number", "index"}
-_COUNTER_NAMES |= {"sample no", "sample nr", "sample num", "sample count", "n", "no", "nr", "frame"}
-# Milliseconds or sample numbers, taken for seconds, would give a rate below this.
-SLOWEST_UNSTATED_HZ = 5.0
-# Days, as Excel and MATLAB count them, would give one above this.
-_FASTEST_UNSTATED_HZ = 50_000.0
-_RATE_AGREEMENT = 0.01
 _VALUES_TO_SHOW_A_RATE = 5
-GIVE_RATE = "--rate HZ (rate_hz in Python)"
-
-
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class Column:
-    name: str
-    unit: str
-    values: Floats
-    is_time_of_day: bool = False
+_MANY_COLUMNS = 256
 
 
 def from_cells(
@@ -78,14 +60,14 @@ def from_cells(
         else:
             columns.append(Column(name=name, unit=unit, values=numbers))
     # A column of elapsed time is finer than the clock beside it.
-    has_own_time = any(_quantity(c) in TIME_NAMES and _seconds_per_stamp(c) for c in columns)
+    has_own_time = any(map(time_column.is_elapsed_time, columns))
     if has_own_time or not any(texts.is_clock for texts in stamps):
         for texts in stamps:
             warn(path, f"column {texts.name!r} holds dates or clock times, and is left out.")
         return to_session(path, columns, lines, rate_hz, labels)
     times = text_columns.clock(stamps, lines)
     clock = Column(name="time", unit="s", values=times.elapsed_s, is_time_of_day=True)
-    others = [c for c in columns if c is not columns[0] or not _is_row_count(c)]
+    others = [c for c in columns if c is not columns[0] or not time_column.is_row_count(c)]
     session = to_session(path, [clock, *others], lines, rate_hz, labels)
     return replace(session, started=times.started)
 
@@ -104,16 +86,22 @@ def to_session(
             has_values |= ~np.isnan(column.values)
     if not has_values.any():
         raise InputError("it has no samples. Export it again.")
-    clock = _time_column(columns, has_values)
+    clock = time_column.find(columns, has_values)
     signals = [c for c in columns if c is not clock]
     if clock is not None:
-        if clock is not columns[0] and _is_row_count(columns[0]):
+        if clock is not columns[0] and time_column.is_row_count(columns[0]):
             del signals[0]
+        time_column.refuse_a_row_for_each_channel(clock, signals, labels)
         if clock.name:
-            signals = _without_repeated_clock(signals, clock)
+            signals = time_column.without_repeated_clock(signals, clock)
     if not signals:
         raise InputError("it has a time column but no signals. Export it with its channels.")
     names = unique_names(path, (column.name for column in signals))
+    if len(signals) > max(_MANY_COLUMNS, 10 * len(lines)):
+        raise InputError(
+            f"it has {len(signals)} columns and only {len(lines)} rows. Transpose it, so that "
+            "each channel is a column."
+        )
     signals = [replace(column, name=name) for column, name in zip(signals, names, strict=True)]
     if clock is None:
         channels = _untimed(path, signals, lines, has_values, rate_hz)
@@ -123,69 +111,13 @@ def to_session(
         if not has_values.all():
             clock, *signals = (replace(c, values=c.values[has_values]) for c in (clock, *signals))
             timed_lines = lines[has_values]
-        _require_forwards(clock, timed_lines)
+        time_column.require_forwards(clock, timed_lines)
         channels, row_s = _timed(path, signals, clock, timed_lines, rate_hz)
         if labels:  # one on a row of its own belongs to the next sample
             row_s = row_s[np.minimum(np.searchsorted(timed_lines, lines), len(row_s) - 1)]
     step_s = 1 / max(channel.rate_hz for channel in channels)
     events = (e for texts in labels for e in text_columns.events(path, texts, row_s, step_s))
     return Session(channels=channels, events=tuple(events))
-
-
-def _quantity(column: Column) -> str:
-    return quantity_and_time_unit(column.name, column.unit)[0]
-
-
-def _time_column(columns: list[Column], has_values: Bools) -> Column | None:
-    headings = [quantity_and_time_unit(column.name, column.unit) for column in columns]
-    for position, (quantity, unit) in enumerate(headings):
-        # Elsewhere, or in another unit, "T" is a temperature.
-        is_short_name = position == 0 and (quantity == "t" or (not quantity and unit))
-        if quantity in TIME_NAMES or (is_short_name and unit in ("", *SECONDS_PER_UNIT)):
-            return columns[position]
-    for position, (column, (quantity, unit)) in enumerate(zip(columns, headings, strict=True)):
-        # `Transit time` and `RR (ms)` are measurements, so these must also run as a clock does.
-        is_named = mentions_time(column.name)
-        if is_named or unit in SECONDS_PER_UNIT or quantity in ("t", "x value"):
-            stamps = column.values[has_values]
-            if _rises(stamps) and ((is_named and not position) or _is_steady(stamps)):
-                return column
-    stamps = columns[0].values[has_values]
-    if (headings[0][0] in _COUNTER_NAMES or columns[0].name == "#") and np.all(np.diff(stamps) > 0):
-        return columns[0]
-    if len(columns) > 1 and not columns[0].name and _rises(stamps) and _is_steady(stamps):
-        return columns[0]
-    return None
-
-
-def _rises(stamps: Floats) -> bool:
-    return len(stamps) > 2 and bool(stamps[-1] > stamps[0] and np.all(stamps[1:] >= stamps[:-1]))
-
-
-def _is_steady(stamps: Floats) -> bool:
-    return bool(fit_grid(stamps) or fit_significant(stamps) or fit_jittered(stamps))
-
-
-def _is_row_count(column: Column) -> bool:
-    """Whether it only numbers the rows, as pandas, R and many loggers do ahead of the time."""
-    is_so_named = not _quantity(column) or _quantity(column) in _COUNTER_NAMES
-    return is_so_named and not column.unit and bool(np.all(np.diff(column.values) == 1))
-
-
-def _without_repeated_clock(signals: list[Column], clock: Column) -> list[Column]:
-    """Some programs put a time column ahead of each channel. They must all agree."""
-
-    def kind(column: Column) -> tuple[str, str]:
-        is_numbered = mentions_time(column.name)  # as in Time_1 and Time_2
-        return column.name.rstrip("0123456789_. ") if is_numbered else column.name, column.unit
-
-    repeats = [column for column in signals if kind(column) == kind(clock)]
-    if not all(np.array_equal(c.values, clock.values, equal_nan=True) for c in repeats):
-        raise InputError(
-            f"it has several columns named {clock.name!r}, with different times. "
-            "Save the channels that share a time column as a file of their own."
-        )
-    return [column for column in signals if column not in repeats]
 
 
 def _untimed(
@@ -196,22 +128,18 @@ def _untimed(
             f"it states no sampling rate. Give {GIVE_RATE} or, if a column holds the time, "
             "name it time_s or time_ms."
         )
+    if time_column.is_counter(signals[0]):  # one that starts again, so it gave no time
+        steps = np.diff(signals[0].values)
+        if (skips := np.flatnonzero(steps > 1)).size and np.median(steps) == 1:
+            warn(
+                path,
+                f"column {signals[0].name!r} skips numbers, first at line {lines[skips[0] + 1]}, "
+                "so samples may be lost. The rows are read as consecutive.",
+            )
     end = np.flatnonzero(has_values)[-1] + 1
     if (empty := lines[:end][~has_values[:end]]).size:
         warn(path, f"empty rows are read as lost samples: {len(empty)}, from line {empty[0]}.")
     return tuple(_channel(column, column.values[:end].copy(), rate_hz) for column in signals)
-
-
-def _require_forwards(clock: Column, lines: Ints) -> None:
-    stamps = clock.values
-    if (unknown := np.flatnonzero(~np.isfinite(stamps))).size:
-        raise InputError(f"line {lines[unknown[0]]} has no time. Fill it in, or remove the row.")
-    if (back := np.flatnonzero(stamps[1:] < stamps[:-1])).size:
-        row = back[0]
-        raise InputError(
-            f"time goes back from {stamps[row]:.12g} to {stamps[row + 1]:.12g} at line "
-            f"{lines[row + 1]}. Sort the rows, or save each recording as its own file."
-        )
 
 
 def _timed(
@@ -222,11 +150,11 @@ def _timed(
     grid = fit_grid(stamps) or fit_significant(stamps)
     is_plain = grid is not None and grid.is_exact and not grid.lost_samples
     if not is_plain and (interleaved := _interleaved(signals, clock)):
-        return interleaved, (stamps - stamps[0]) * (_seconds_per_stamp(clock) or 1)
+        return interleaved, (stamps - stamps[0]) * (time_column.seconds_per_stamp(clock) or 1)
     if grid is None and (grid := fit_jittered(stamps)):
         warn(path, "its time stamps jitter around a steady rate. The samples are spaced evenly.")
     grid = grid or _grid_by_count(path, clock, lines, given_hz)
-    rate_hz = _rate_hz(grid, clock, given_hz)
+    rate_hz = time_column.rate_hz(grid, clock, given_hz)
     require_bounded_gaps(grid.lost_samples * len(signals))
     if grid.lost_samples:
         jumps = np.flatnonzero(np.diff(grid.positions) > 1)
@@ -263,40 +191,6 @@ def _grid_by_count(path: Path, clock: Column, lines: Ints, given_hz: float | Non
     return count_rows(stamps)
 
 
-def _seconds_per_stamp(clock: Column) -> float | None:
-    unit = quantity_and_time_unit(clock.name, clock.unit)[1]
-    if not unit and _quantity(clock) in TIME_NAMES:
-        since_1970 = (s for s in (1e-3, 1e-6, 1e-9) if 1e9 < clock.values[0] * s < 4e9)
-        return next(since_1970, None)
-    return SECONDS_PER_UNIT.get(unit)
-
-
-def _rate_hz(grid: Grid, clock: Column, given_hz: float | None) -> float:
-    stated_s = _seconds_per_stamp(clock)
-    label = repr(clock.name) if clock.name else "1"
-    if given_hz is None:
-        if _quantity(clock) in _COUNTER_NAMES or clock.unit.lower() in _COUNTER_NAMES:
-            raise InputError(
-                f"column {label} counts samples, at an unknown rate. Give {GIVE_RATE}."
-            )
-        is_likely = SLOWEST_UNSTATED_HZ <= grid.rate <= _FASTEST_UNSTATED_HZ
-        if stated_s is None and (clock.unit or not is_likely):
-            raise InputError(
-                f"column {label} rises by {1 / grid.rate:.6g} a row, in an unknown unit of time. "
-                f"Give {GIVE_RATE}, or name the column time_s or time_ms."
-            )
-        return float(f"{grid.rate / (stated_s or 1):.15g}")
-    units_s = [stated_s] if stated_s else [1.0, 1e-3, 1e-6, 1e-9, 1 / given_hz]
-    if not stated_s and grid.rate > _FASTEST_UNSTATED_HZ:
-        units_s += SECONDS_PER_UNIT.values()
-    if not any(math.isclose(grid.rate / s, given_hz, rel_tol=_RATE_AGREEMENT) for s in units_s):
-        raise InputError(
-            f"the times in column {label} give {grid.rate / units_s[0]:.6g} Hz, not the "
-            f"{given_hz:g} Hz given. Leave out --rate, or remove that column if it is wrong."
-        )
-    return given_hz
-
-
 def _at_own_rate(column: Column, samples: Floats, rate_hz: float) -> Channel:
     """A column that is filled only on every k-th row is a slower channel, not a broken one."""
     if np.isnan(samples[1:2]).any():
@@ -310,7 +204,7 @@ def _at_own_rate(column: Column, samples: Floats, rate_hz: float) -> Channel:
 
 def _interleaved(signals: list[Column], clock: Column) -> tuple[Channel, ...]:
     """Channels whose rows interleave, each exactly on a grid of its own; otherwise none."""
-    unit_s = _seconds_per_stamp(clock)
+    unit_s = time_column.seconds_per_stamp(clock)
     if unit_s is None or not all(np.isnan(column.values).any() for column in signals):
         return ()
     time_s = (clock.values - clock.values[0]) * unit_s

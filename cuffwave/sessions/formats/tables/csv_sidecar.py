@@ -10,6 +10,7 @@ import numpy as np
 from cuffwave._output import spreadsheet_text
 from cuffwave.sessions._input import warn
 from cuffwave.sessions.formats.tables import events_table
+from cuffwave.sessions.formats.tables.notation import exact_parser
 from cuffwave.sessions.outline import outline_of, rebuilt
 from cuffwave.sessions.session import Session
 
@@ -60,12 +61,10 @@ def read_export(path: Path) -> Session | None:
 def _columns(path: Path, names: list[str]) -> list[np.ndarray]:
     import pandas as pd
 
-    from cuffwave.sessions.formats.tables.delimited import EXACT_PARSER
-
     with path.open(encoding="utf-8-sig", newline="") as file:
         if next(csv.reader(file), None) != names:
             raise ValueError("the names differ")
-        frame = pd.read_csv(file, header=None, dtype=np.float64, **EXACT_PARSER)
+        frame = pd.read_csv(file, header=None, dtype=np.float64, **exact_parser())
     with path.open("rb") as raw:
         raw.seek(-1, 2)
         if raw.read() not in b"\r\n":

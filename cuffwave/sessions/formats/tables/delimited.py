@@ -16,14 +16,11 @@ from cuffwave._numerics import Bools, Ints, on_all_cores
 from cuffwave.sessions.formats.tables import csv_sidecar, text_columns
 from cuffwave.sessions.formats.tables.columns import from_cells
 from cuffwave.sessions.formats.tables.layout import Layout, ragged
-from cuffwave.sessions.formats.tables.notation import MISSING
+from cuffwave.sessions.formats.tables.notation import MISSING, exact_parser
 from cuffwave.sessions.formats.tables.rows import SPACES, Row, Table, head_of
 from cuffwave.sessions.hints import Hints
 from cuffwave.sessions.session import Session
 
-# Before 3.1, which deprecates the option, pandas could be wrong in the last bit of a long number.
-_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
-EXACT_PARSER = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _BLOCK_LETTERS = 2**22
 _PIECE_BYTES = 2**23
 
@@ -146,7 +143,7 @@ def _parsed(file: IO[Any], text: Table, layout: Layout) -> _Columns:
         keep_default_na=False,
         skipinitialspace=True,
         skip_blank_lines=False,
-        **(EXACT_PARSER if layout.has_long_numbers else {}),
+        **(exact_parser() if layout.has_long_numbers else {}),
     )
     width = len(layout.headings)
     if frame.iloc[:, width:].notna().any(axis=None):

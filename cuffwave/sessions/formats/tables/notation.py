@@ -65,6 +65,14 @@ class Notation:
         return number(re.sub(rf"[^-\d{self.decimal}]", "", cell), self.decimal)
 
 
+def exact_parser() -> dict[str, str]:
+    """Options for `read_csv`, which before pandas 3.1 could miss a long number's last bit."""
+    import pandas as pd
+
+    version = tuple(map(int, pd.__version__.split(".")[:2]))
+    return {"float_precision": "round_trip"} if version < (3, 1) else {}
+
+
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.replace("−", "-")) is not None
 

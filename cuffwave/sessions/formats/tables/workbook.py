@@ -11,7 +11,7 @@ from cuffwave._errors import InputError
 from cuffwave._extras import require_extra
 from cuffwave.sessions import limits
 from cuffwave.sessions.formats.tables import delimited
-from cuffwave.sessions.formats.tables.notation import is_number
+from cuffwave.sessions.formats.tables.notation import is_grouped, is_number
 from cuffwave.sessions.formats.tables.rows import Row, head_of
 from cuffwave.sessions.hints import Hints
 from cuffwave.sessions.session import Session, name_key
@@ -98,7 +98,9 @@ def _has_samples(sheet: Sheet) -> bool:
 
 def _text(cell: object) -> str:
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
+        text = repr(cell).removesuffix(".0")
+        # A number cell is never in doubt, but as text `1.234` could be taken for thousands.
+        return f"{text}0" if is_grouped(text) else text
     if isinstance(cell, timedelta):
         minutes, rest = divmod(cell, timedelta(minutes=1))
         return f"{minutes // 60}:{minutes % 60:02}:{rest.total_seconds():09.6f}"
