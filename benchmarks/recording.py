@@ -1,5 +1,6 @@
 """Recording through faults, on the emulator."""
 
+import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,7 +14,9 @@ from benchmarks.harness import Row, at_least, at_most, command_cost, under
 from cuffwave.drivers.cuff.emulator import FAULTS
 
 KILLS = 50
+KILLS_AT_ONCE = 5  # enough to fill one core
 TRIALS_A_FAULT = 20
+HALF_HOUR_CYCLES, EIGHT_HOUR_CYCLES = 10, 160
 CYCLES = """
 [[step]]
 repeat = {}
@@ -24,14 +27,29 @@ cuffs = [{{ action = "hold", mmhg = 60 }}, {{ at_s = 120, action = "vent" }}]
 """
 
 
+def campaigns() -> Iterator[Row]:
+    """The campaigns.
+
+    The eight hours take as long as all the others, and measure no time, so they run beside them.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        longest = pool.submit(list, eight_hours())
+        yield from killed_host()
+        yield from injected_faults()
+        yield from damaged_frames()
+        yield from longest.result()
+
+
 def killed_host() -> Iterator[Row]:
-    """SIGKILL."""
+    if sys.platform == "win32":
+        yield Row("Host killed", "skipped: Windows has no pseudo-terminals")
+        return
 
     def trial(after_s: float) -> Killed:
         with TemporaryDirectory() as folder:
             return kill_trial(Path(folder), after_s)
 
-    with ThreadPoolExecutor(5) as pool:
+    with ThreadPoolExecutor(KILLS_AT_ONCE) as pool:
         trials = list(pool.map(trial, np.random.default_rng(0).uniform(0, 16, KILLS)))
     highest_mmhg = max(each.mmhg for each in trials)
     name = f"Host killed {KILLS} times, at up to {highest_mmhg:.0f} mmHg"
@@ -42,7 +60,6 @@ def killed_host() -> Iterator[Row]:
 
 
 def injected_faults() -> Iterator[Row]:
-    """Injected faults."""
     random = np.random.default_rng(0)
     for fault in FAULTS:
         if fault == "corrupt-bytes":
@@ -64,7 +81,6 @@ def injected_faults() -> Iterator[Row]:
 
 
 def damaged_frames() -> Iterator[Row]:
-    """Damaged frames."""
     with TemporaryDirectory() as folder:
         lost, wrong = damage_trial(Path(folder), 1800, seed=0)
     name = f"30 min with 1 % of frames damaged ({100 * lost:.2f} % gaps): wrong or shifted samples"
@@ -72,9 +88,8 @@ def damaged_frames() -> Iterator[Row]:
 
 
 def eight_hours() -> Iterator[Row]:
-    """Eight hours."""
     peaks_mb = []
-    for cycles in (10, 160):
+    for cycles in (HALF_HOUR_CYCLES, EIGHT_HOUR_CYCLES):
         with TemporaryDirectory() as scratch:
             protocol, path = Path(scratch, "cycles.toml"), Path(scratch, "s.h5")
             protocol.write_text(CYCLES.format(cycles))
@@ -93,4 +108,4 @@ def demo() -> Iterator[Row]:
         yield under("`cuffwave demo`", command_cost("demo", "-o", folder).wall_s, 60, "{:.0f} s")
 
 
-BENCHMARKS = (killed_host, injected_faults, damaged_frames, eight_hours, demo)
+BENCHMARKS = (campaigns, demo)
