@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
 from itertools import combinations_with_replacement
+from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import numpy as np
 from sklearn.metrics import roc_auc_score
+from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import Row, at_least, best_s, recording, under
-from cuffwave import eeg, read
+from benchmarks.harness import Row, at_least, best_s, command_cost, recording, under
+from cuffwave import Session, eeg, read
 from cuffwave._numerics import Floats
 from cuffwave.eeg.methods import CAP_OF_28
+from cuffwave.learning.threads import side_by_side
 from cuffwave.reports.scores import percent, with_interval
 from cuffwave.signals.coupling import BINS, cross_mutual_information
 from cuffwave.simulation.eeg import simulate_eeg
@@ -22,7 +26,7 @@ LEAST_AUC = {"default": 0.83, "cmi": 0.77}
 
 def held_out_runs() -> Iterator[Row]:
     """Eight people, leaving one run out."""
-    evaluation = eeg.evaluate(sorted(recording("eeg").glob("*.edf")), methods="all", **LABELS)
+    evaluation = eeg.evaluate(_runs(), methods="all", **LABELS)
     for name in (*evaluation.methods, *evaluation.controls):
         own = evaluation.performance(name)
         title = f"`{name}`" if name in evaluation.methods else f"Control, {name}"
@@ -40,6 +44,11 @@ def held_out_runs() -> Iterator[Row]:
                 f"{with_interval(own.events)}, chance {percent(own.events.chance)}; "
                 f"false windows {with_interval(own.false_positives)}",
             )
+
+
+@cache
+def _runs() -> list[Session]:
+    return [read(path) for path in sorted(recording("eeg").glob("*.edf"))]
 
 
 def csp_peer() -> Iterator[Row]:
@@ -70,29 +79,35 @@ def csp_peer() -> Iterator[Row]:
 
 def through_predict() -> Iterator[Row]:
     """The same people through `train` and `predict`, with each movement's first half second."""
-    paths = sorted(recording("eeg").glob("*.edf"))
+    people = [_runs()[first : first + 3] for first in range(0, len(_runs()), 3)]
     for method in LEAST_AUC:
-        aucs, trials = [], []
-        for first in range(0, len(paths), 3):
-            runs, moving, scores = [read(path) for path in paths[first : first + 3]], [], []
-            for held in runs:
-                model = eeg.train([run for run in runs if run is not held], method=method, **LABELS)
-                windows = model.predict(held).dropna(subset="movement_score")
-                for event in held.events:
-                    inside = windows["onset_s"].between(
-                        event.onset_s - 1e-6, event.end_s - 1 + 1e-6
-                    )
-                    scores += list(windows["movement_score"][inside])
-                    moving += [event.label != "T0"] * inside.sum()
-                at_rest = model.predict(held, per="trial")["label"] == "rest"
-                trials += list(at_rest == [event.label == "T0" for event in held.events])
-            aucs.append(roc_auc_score(moving, scores))
+        with threadpool_limits(1):
+            first = _predicted(method, people[0])  # alone, since it may load libraries
+            aucs, trials = zip(
+                first, *side_by_side(partial(_predicted, method), people[1:]), strict=True
+            )
         yield Row(
             f"`{method}` by `predict`: AUC of every window inside a trial", f"{np.mean(aucs):.3f}"
         )
         yield Row(
-            f"`{method}` by `predict`: movement or rest by trial", f"{percent(np.mean(trials))} %"
+            f"`{method}` by `predict`: movement or rest by trial",
+            f"{percent(np.concatenate(trials).mean())} %",
         )
+
+
+def _predicted(method: str, runs: list[Session]) -> tuple[float, list[bool]]:
+    """One person's window AUC, and whether each trial was rightly taken for movement or rest."""
+    moving, scores, trials = [], [], []
+    for held in runs:
+        model = eeg.train([run for run in runs if run is not held], method=method, **LABELS)
+        windows = model.predict(held).dropna(subset="movement_score")
+        for event in held.events:
+            inside = windows["onset_s"].between(event.onset_s - 1e-6, event.end_s - 1 + 1e-6)
+            scores += list(windows["movement_score"][inside])
+            moving += [event.label != "T0"] * inside.sum()
+        at_rest = model.predict(held, per="trial")["label"] == "rest"
+        trials += list(at_rest == [event.label == "T0" for event in held.events])
+    return roc_auc_score(moving, scores), trials
 
 
 def simulated() -> Iterator[Row]:
@@ -151,4 +166,21 @@ def live_decision() -> Iterator[Row]:
         yield under(figure, float(np.median(times_ms)), 20, "{:.1f} ms")
 
 
-BENCHMARKS = (held_out_runs, csp_peer, through_predict, simulated, map_speed, live_decision)
+def command() -> Iterator[Row]:
+    """The whole command."""
+    files = sorted(recording("eeg").glob("S001*.edf"))
+    labels = [f"--{hand}={label}" for hand, label in LABELS.items()]
+    with TemporaryDirectory() as folder:
+        cost = command_cost("eeg", "evaluate", *files, *labels, "-o", folder, repeats=2)
+    yield Row("`eeg evaluate`, one person's three runs, whole command", f"{cost.wall_s:.1f} s")
+
+
+BENCHMARKS = (
+    held_out_runs,
+    csp_peer,
+    through_predict,
+    simulated,
+    map_speed,
+    live_decision,
+    command,
+)

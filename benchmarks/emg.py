@@ -21,6 +21,7 @@ from benchmarks.harness import (
     under,
 )
 from cuffwave import Session, emg
+from cuffwave.learning.threads import side_by_side
 from cuffwave.reports.scores import with_interval
 
 SETS = {"armband": 92, "four-channel": 90, "grasps": 81, "continuous": 95.5}  # targets per window
@@ -117,7 +118,10 @@ def speed() -> Iterator[Row]:
     with TemporaryDirectory() as folder:
         file = recording("emg/armband/s01_train.edf")
         train_s = command_cost("emg", "train", file, "--force", "-o", f"{folder}/m.h5").wall_s
+        files = file, "--test", file.with_name("s01_test.edf")
+        evaluate_s = command_cost("emg", "evaluate", *files, "-o", folder, repeats=2).wall_s
     yield under("`emg train`, one person, whole command", train_s, 10, "{:.1f} s")
+    yield Row("`emg evaluate`, one person, whole command", f"{evaluate_s:.1f} s")
     peer_hz = 1000 / run_peer("libemg_features", LIBEMG, {"shape": [1000, 10, 200], "repeats": 5})
     figure = f"Features and decision ({own_hz:,.0f} windows/s) over LibEMG's LS9 ({peer_hz:,.0f})"
     yield at_least(figure, own_hz / peer_hz, 3, "{:.1f} ×")
@@ -138,9 +142,11 @@ def _models(name: str) -> list[tuple[emg.Model, Session]]:
 def _scored(model: emg.Model, test: Session) -> pd.DataFrame:
     """The windows that lie inside a trial, with whether each is right."""
     rows = model.predict(test)
-    start_s, end_s = rows["onset_s"], rows["onset_s"] + rows["duration_s"]
-    inside = [(rows[(start_s >= e.onset_s) & (end_s <= e.end_s)], e.label) for e in test.events]
-    return pd.concat(own.assign(right=own["label"] == label) for own, label in inside)
+    start_s, end_s = rows["onset_s"].to_numpy(), (rows["onset_s"] + rows["duration_s"]).to_numpy()
+    truth = np.full(len(rows), None)
+    for event in test.events:
+        truth[(start_s >= event.onset_s) & (end_s <= event.end_s)] = event.label
+    return rows.assign(right=rows["label"].to_numpy() == truth)[pd.notna(truth)]
 
 
 def _accuracy(people: list[pd.DataFrame]) -> float:
@@ -154,12 +160,15 @@ def _with_each_channel(name: str, factor: float) -> np.ndarray:
         return replace(test, channels=channels)
 
     models = _models(name)
-    return np.array(
-        [
-            _accuracy([_scored(model, scaled(test, index)) for model, test in models])
-            for index in range(len(models[0][0].channels))
-        ]
-    )
+    with threadpool_limits(1):
+        return np.array(
+            side_by_side(
+                lambda index: _accuracy(
+                    [_scored(model, scaled(test, index)) for model, test in models]
+                ),
+                range(len(models[0][0].channels)),
+            )
+        )
 
 
 BENCHMARKS = (default, libemg, bursts, published, speed)

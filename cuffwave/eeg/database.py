@@ -16,6 +16,7 @@ from cuffwave.learning.recordings import Recording, name_of
 from cuffwave.learning.windows import Windowing
 from cuffwave.sessions import Channel, Event, Session
 from cuffwave.sessions._input import warn
+from cuffwave.signals.electrodes import electrode_of
 
 _DOUBTFUL_GAIN, _WRONG_GAIN = 2.0, 10.0
 
@@ -57,6 +58,26 @@ def require_like(session: Session, other: Session) -> None:
         if not 1 / _WRONG_GAIN < gain < _WRONG_GAIN:
             raise InputError(f"{name_of(session)}: {finding}. Check its unit and the gain.")
         warn(name_of(session), f"{finding}. Check the gain and the reference.")
+    own, known = _roughness(session), _roughness(other)
+    gains = {name: own[name] / known[name] for name in own if name in known}
+    usual = float(np.median([*gains.values()] or [1.0]))
+    if odd := [n for n, each in gains.items() if not 1 / _WRONG_GAIN < each / usual < _WRONG_GAIN]:
+        warn(
+            name_of(session),
+            f"beside the other electrodes, {', '.join(odd)} is over {_WRONG_GAIN:g} times larger "
+            f"or smaller than in {name_of(other)}, which can spoil the decisions. Check its "
+            "contact and unit, or train with --exclude.",
+        )
+
+
+def _roughness(session: Session) -> dict[str, float]:
+    """Each electrode's usual step between samples, which neither drift nor blinks change."""
+    found = {}
+    for channel in session.channels:
+        steps = np.abs(np.diff(Recording.of(session, [channel], channel.rate_hz).samples[0]))
+        if electrode_of(channel.name) and (steps > 0).any():
+            found[channel.name] = float(np.median(steps[steps > 0][::7]))
+    return found
 
 
 def _level(session: Session) -> float:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from cuffwave._numerics import Floats
 from cuffwave.learning.steps import Step, Transformer
+from cuffwave.learning.threads import IMPORTING
 
 
 def sd_weighted_threshold(first: Floats, second: Floats) -> float:
@@ -45,7 +46,8 @@ class Ridge(_Linear, stored_as="eeg-ridge"):
         self.penalty = penalty
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        from sklearn import linear_model
+        with IMPORTING:
+            from sklearn import linear_model
 
         rows, truth = np.asarray(X, dtype=np.float64), np.asarray(y, dtype=bool)
         weights = 0.5 / np.where(truth, truth.mean(), 1 - truth.mean())

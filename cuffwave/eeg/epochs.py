@@ -44,11 +44,6 @@ class Epochs:
     def of(
         cls, sessions: Sequence[Session], layout: Layout, control: ControlPeriod, settings: Settings
     ) -> Self:
-        if settings.drop_eyes and not layout.eyes:
-            raise InputError(
-                f"{name_of(sessions[0])}: no EOG or frontal channel works throughout, so eye "
-                "movements cannot be found. Leave --drop-eyes out."
-            )
         recordings = [layout.recording(session) for session in sessions]
         table = pd.concat(
             [_table(each, control).assign(run=run) for run, each in enumerate(recordings)],
@@ -61,6 +56,12 @@ class Epochs:
         )
         kept = epochs.each(layout.sound)
         if settings.drop_eyes:
+            if table["eye"].isna().all():
+                raise InputError(
+                    f"{name_of(sessions[0])}: no EOG or frontal channel works throughout and is of "
+                    "a size in µV, so eye movements cannot be found. Check the unit, or leave "
+                    "--drop-eyes out."
+                )
             # Not whole trials: most people blink at least once in each, unless told not to.
             kept &= (table["eye"] != 1).to_numpy()
         return epochs.where(kept)

@@ -41,7 +41,7 @@ class Evaluation:
     shuffled: bool
     warnings: tuple[str, ...]
 
-    def performance(self, method: str | None = None, *, person: str | None = None) -> Performance:
+    def performance(self, method: str | None = None, *, subject: str | None = None) -> Performance:
         """Of a method or a control: for one person, or the mean over people.
 
         Without a method, it is that of the first.
@@ -49,10 +49,10 @@ class Evaluation:
         method = method or self.methods[0]
         require_among("method", method, self.performances)
         people = self.performances[method]
-        if person is None:
+        if subject is None:
             return Performance.mean(list(people.values()))
-        require_among("person", person, people)
-        return people[person]
+        require_among("subject", subject, people)
+        return people[subject]
 
 
 @one_blas_thread
@@ -161,8 +161,8 @@ def _tested(person: Person, measures: Measures, method: Method, settings: Settin
     files = [PureWindowsPath(recording.source).name for recording in epochs.recordings]
     windows, trials = (pd.concat([part[n] for part in parts], ignore_index=True) for n in (0, 1))
     for table in (windows, trials):
-        table.insert(0, "file", [files[run] for run in table.pop("run")])
-        table.insert(0, "person", person.name)
+        table.insert(0, "recording", [files[run] for run in table.pop("run")])
+        table.insert(0, "subject", person.name)
         table.insert(0, "method", method.name)
     training_roc = np.mean([part[2] for part in parts], axis=0)
     rate = settings.false_positive_percent / 100

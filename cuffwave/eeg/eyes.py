@@ -11,6 +11,7 @@ _NEAR_THE_EYES = ("Fp1", "Fpz", "Fp2", "AF7", "AF8", "F7", "F8")
 _NEXT_NEAREST = ("AF3", "AFz", "AF4", "F3", "Fz", "F4")
 _SMOOTHING_S = 0.1  # a mean over this long cancels alpha and both mains frequencies
 _JUMP_S = 0.2  # blinks and glances are this fast; drift, and recovery from a blink, are not
+_TOO_STILL = 0.005  # of the threshold: such a channel is flat, or in V or mV without saying so
 
 
 def eye_channels(names: Sequence[str]) -> tuple[str, ...]:
@@ -28,4 +29,5 @@ def eye_movement(windows_uv: Floats, rate_hz: float, threshold_uv: float) -> Flo
     sums = np.cumsum(windows_uv - windows_uv[..., :1], axis=-1)
     smooth_uv = (sums[..., span:] - sums[..., :-span]) / span
     jump_uv = np.abs(smooth_uv[..., lag:] - smooth_uv[..., :-lag]).max(axis=-1)
-    return np.where((jump_uv > 0).any(axis=1), (jump_uv > threshold_uv).any(axis=1), np.nan)
+    tells = (jump_uv > _TOO_STILL * threshold_uv).any(axis=1)
+    return np.where(tells, (jump_uv > threshold_uv).any(axis=1), np.nan)

@@ -11,6 +11,7 @@ from cuffwave.eeg.filters import FILTERS, Band
 from cuffwave.eeg.rhythms import BANDS_HZ, band_covariances, hand_area_laplacians
 from cuffwave.learning.steps import Transformer
 from cuffwave.learning.tangent import TangentSpace
+from cuffwave.learning.threads import IMPORTING
 
 
 class Coupling(Transformer, stored_as="eeg-coupling"):
@@ -40,7 +41,8 @@ class Coupling(Transformer, stored_as="eeg-coupling"):
         return self.everything(X)[:, self.columns()]
 
     def maps(self, beta: Floats) -> Floats:
-        from cuffwave.signals.coupling import cross_mutual_information  # which loads Numba
+        with IMPORTING:
+            from cuffwave.signals.coupling import cross_mutual_information  # which loads Numba
 
         return cross_mutual_information(beta)
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.signal import butter, fftconvolve, sosfiltfilt
 
 from cuffwave._numerics import Floats
+from cuffwave.learning.threads import IMPORTING
 
 Band = tuple[float, float]
 
@@ -58,8 +59,9 @@ def mode_in_band(samples: Floats, band_hz: Band, rate_hz: float) -> Floats:
 
 @lru_cache(8192)  # sifting is slow, and an evaluation meets each window with every fold's band
 def _modes(samples: bytes, depth: int) -> Floats:
-    from emd.sift import sift
-    from emd.support import EMDSiftCovergeError
+    with IMPORTING:
+        from emd.sift import sift
+        from emd.support import EMDSiftCovergeError
 
     signal = np.frombuffer(samples).copy()
     try:

@@ -15,7 +15,7 @@ from cuffwave.eeg.settings import LEFT, REST, RIGHT
 from cuffwave.learning import splits
 from cuffwave.learning.decisions import NO_SIGNAL, Columns
 from cuffwave.learning.steps import Step
-from cuffwave.learning.threads import side_by_side
+from cuffwave.learning.threads import IMPORTING, side_by_side
 
 ROC_FALSE_POSITIVE_RATES = np.linspace(0, 1, 101)
 _FEWEST_TRIALS = 3
@@ -177,7 +177,8 @@ def _rule(moved: pd.DataFrame, sided: pd.DataFrame, threshold: float) -> dict[st
 
 def _logistic(scores: Floats, truth: Bools, *, with_offset: bool = False) -> tuple[float, float]:
     """The slope and offset of the log odds. Scores that point the wrong way give even odds."""
-    from sklearn.linear_model import LogisticRegression
+    with IMPORTING:
+        from sklearn.linear_model import LogisticRegression
 
     spread = float(scores.std())
     if not spread or len(set(truth)) < 2:

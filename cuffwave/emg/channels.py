@@ -82,7 +82,7 @@ class Layout:
                 warn(
                     name_of(session),
                     f"{channel.name!r} is in {channel.unit or 'no unit'}, and the model in "
-                    f"{unit or 'no unit'}. Values without a unit are taken as µV.",
+                    f"{unit or 'no unit'}; what is no voltage is taken as µV.",
                 )
                 break
         return Recording.of(session, channels, self.rate_hz)

@@ -44,7 +44,7 @@ class Evaluation:
         method: str | None = None,
         per: str = "trial",
         *,
-        person: str | None = None,
+        subject: str | None = None,
         label: str | None = None,
     ) -> Score:
         """Accuracy per "trial" or "window": of one person, or the mean over people.
@@ -53,13 +53,13 @@ class Evaluation:
         """
         method = method or self.methods[0]
         rows = self._rows(per, method)
-        if person is not None:
-            require_among("person", person, self.splits)
+        if subject is not None:
+            require_among("subject", subject, self.splits)
         if label is not None:
             require_among("label", label, self.trials["label"].unique().tolist())
-        for column, wanted in (("method", method), ("person", person), ("label", label)):
+        for column, wanted in (("method", method), ("subject", subject), ("label", label)):
             rows = rows if wanted is None else rows[rows[column] == wanted]
-        people = [own for _, own in rows.groupby("person", sort=False, observed=True)] or [rows]
+        people = [own for _, own in rows.groupby("subject", sort=False, observed=True)] or [rows]
         return Score.mean(
             [
                 Score.of(own["label"], own["predicted"], None if per == "trial" else own["trial"])
@@ -70,7 +70,7 @@ class Evaluation:
     def p_value(self, method: str, against: str, per: str = "trial") -> float:
         """Of a paired t-test across people, or across trials if the people are few."""
         rows = self._rows(per, method, against)
-        units = ["person"] if len(self.splits) >= FEWEST_PEOPLE else ["person", "trial"]
+        units = ["subject"] if len(self.splits) >= FEWEST_PEOPLE else ["subject", "trial"]
         keys = [rows[column] for column in (*units, "method")]
         right = pd.Series(rows["label"].to_numpy() == rows["predicted"].to_numpy())
         right = right.groupby(keys, observed=True).mean()
@@ -119,7 +119,7 @@ def evaluate(
     table = pd.DataFrame([row for each in tested for row in each.trials])
     windows = [labels for each in tested for labels in each.windows]
     # As categories, since a report picks among many windows by these columns many times.
-    keys = table[["method", "person", "label"]].astype("category").assign(trial=table["trial"])
+    keys = table[["method", "subject", "label"]].astype("category").assign(trial=table["trial"])
     by_window = keys.iloc[np.repeat(np.arange(len(table)), [len(labels) for labels in windows])]
     networks = [figures for each in tested for figures in each.networks]
     if lost := Counter(table["predicted"])[NO_SIGNAL] // len(names):
@@ -177,8 +177,8 @@ def _row(model: Model, person: Person, number: int, mean: Floats) -> dict[str, A
     trial = person.trials[number]
     return {
         "method": model.method,
-        "person": person.name,
-        "file": trial.recording.source.replace("\\", "/").rpartition("/")[2],
+        "subject": person.name,
+        "recording": trial.recording.source.replace("\\", "/").rpartition("/")[2],
         "trial": number,
         "onset_s": trial.event.onset_s,
         "duration_s": trial.event.duration_s,

@@ -31,7 +31,7 @@ Per = Literal["window", "trial", "burst"]
 STEP_S = 0.05
 UNSURE = "unsure"
 _BATCH = 512
-_WRONG_SCALE = 5.0
+_DOUBTFUL_SCALE, _WRONG_SCALE = 3.0, 5.0
 _LEAST_RISE = 2.0
 
 
@@ -140,12 +140,17 @@ class Model:
                 "electrodes, and the recording's rate."
             )
         quiet, loud = np.nanpercentile(level, (5, 99))
+        finding = (
+            f"has an RMS of {quiet:.3g} to {loud:.3g}, and the model was trained on "
+            f"{self.levels[0]:.3g} to {self.levels[1]:.3g}. Check its unit and the amplifier's "
+            "gain."
+        )
         if quiet > _WRONG_SCALE * self.levels[1] or loud < self.levels[0] / _WRONG_SCALE:
-            raise InputError(
-                f"{name} has an RMS of {quiet:.3g} to {loud:.3g}, and the model was trained on "
-                f"{self.levels[0]:.3g} to {self.levels[1]:.3g}. Check its unit and the amplifier's "
-                "gain."
-            )
+            raise InputError(f"{name} {finding}")
+        # Effort moves only the loud end, and a want of rest only the quiet one; a gain moves both.
+        ends, known = np.array([quiet, loud]), np.array(self.levels)
+        if (ends > _DOUBTFUL_SCALE * known).all() or (ends < known / _DOUBTFUL_SCALE).all():
+            warn(name, f"it {finding}")
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         contents = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from cuffwave._errors import InputError
 from cuffwave.emg.channels import Layout
-from cuffwave.emg.trials import Trial, trial_events, trials_of
+from cuffwave.emg.trials import Trial, require_one_scale, spelt_alike, trial_events, trials_of
 from cuffwave.learning import splits
 from cuffwave.learning.copies import copies
 from cuffwave.learning.people import folder_of, paired, person_of
@@ -60,8 +60,9 @@ def _person(
 ) -> Person:
     layout = Layout.of(sessions, channels)
     by_file = [trials_of(layout.recording(session)) for session in (*sessions, *held)]
-    trials = [trial for own in by_file for trial in own]
+    trials = spelt_alike([trial for own in by_file for trial in own])
     files = np.repeat(np.arange(len(by_file)), [len(own) for own in by_file])
+    require_one_scale(trials[: sum(map(len, by_file[: len(sessions)]))])
     labels = [trial.event.label for trial in trials]
     if held:
         tested = files >= len(sessions)

@@ -10,7 +10,14 @@ from cuffwave._numerics import one_blas_thread
 from cuffwave.emg.channels import Layout
 from cuffwave.emg.methods import method_named
 from cuffwave.emg.model import STEP_S, Model
-from cuffwave.emg.trials import Trial, training_windows, trials_of, with_rest
+from cuffwave.emg.trials import (
+    Trial,
+    require_one_scale,
+    spelt_alike,
+    training_windows,
+    trials_of,
+    with_rest,
+)
 from cuffwave.learning.pipelines import fit_together
 from cuffwave.learning.recordings import Source, sessions_of
 from cuffwave.learning.windows import Windowing
@@ -31,6 +38,8 @@ def train(
     sessions = sessions_of(recordings)
     layout = Layout.of(sessions, channels)
     trials = [trial for session in sessions for trial in trials_of(layout.recording(session))]
+    trials = spelt_alike(trials)
+    require_one_scale(trials)
     return fit(with_rest(trials), layout, [method])[0]
 
 

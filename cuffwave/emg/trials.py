@@ -8,7 +8,7 @@ import numpy as np
 
 from cuffwave._errors import InputError
 from cuffwave._numerics import Floats, Ints
-from cuffwave.emg.bursts import find_bursts
+from cuffwave.emg.bursts import ENVELOPE_HZ, envelope, find_bursts
 from cuffwave.learning.decisions import mended
 from cuffwave.learning.people import stem_of
 from cuffwave.learning.recordings import Recording
@@ -19,6 +19,7 @@ from cuffwave.sessions._input import warn
 
 _PIECE_S = 2.0
 _REACTION_S = 0.6
+_WRONG_GAIN = 30.0  # more than effort or a new placing of the electrodes can explain
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -60,6 +61,48 @@ def trials_of(recording: Recording) -> list[Trial]:
                 f"and {after.label!r} at {after.onset_s:g} s. Keep one event for each motion."
             )
     return [Trial(recording, event) for event in events]
+
+
+def spelt_alike(trials: Sequence[Trial]) -> list[Trial]:
+    """Labels that differ only in case are one motion, under the first spelling."""
+    spellings: dict[str, str] = {}
+    changed, alike = set(), []
+    for trial in trials:
+        label = trial.event.label
+        first = spellings.setdefault(label.casefold(), label)
+        if first != label and label not in changed:
+            warn(trial.recording.source or "The session", f"{label!r} is taken for {first!r}.")
+            changed.add(label)
+        alike.append(trial.relabelled(first))
+    return alike
+
+
+def require_one_scale(trials: Sequence[Trial]) -> None:
+    """Refuse recordings in which the same motions differ as only a unit or a gain can make them."""
+    recordings = list(dict.fromkeys(trial.recording for trial in trials))
+    first: dict[str, tuple[Recording, float]] = {}
+    for recording in recordings if len(recordings) > 1 else ():
+        sizes = _sizes(recording, [t.event for t in trials if t.recording is recording])
+        if shared := [label for label in sizes if label in first]:
+            gain = float(np.median([sizes[label] / first[label][1] for label in shared]))
+            if not 1 / _WRONG_GAIN < gain < _WRONG_GAIN:
+                raise InputError(
+                    f"{recording.source or 'The session'}: its motions are {gain:.2g} times as "
+                    f"large as those of {first[shared[0]][0].source or 'another'}. Check their "
+                    "units and the amplifier's gain."
+                )
+        first = {label: (recording, size) for label, size in sizes.items()} | first
+
+
+def _sizes(recording: Recording, events: Sequence[Event]) -> dict[str, float]:
+    """The usual RMS of each motion that has a signal."""
+    level = envelope(recording.samples, recording.rate_hz)
+    parts: dict[str, list[Floats]] = {}
+    for event in events:
+        own = level[slice(*(max(0, round(t * ENVELOPE_HZ)) for t in (event.onset_s, event.end_s)))]
+        if np.isfinite(own).any():
+            parts.setdefault(event.label, []).append(own)
+    return {label: float(np.nanmedian(np.concatenate(own))) for label, own in parts.items()}
 
 
 def with_rest(trials: list[Trial]) -> list[Trial]:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from cuffwave._numerics import Floats
 from cuffwave.learning.steps import Transformer
+from cuffwave.learning.threads import IMPORTING
 
 
 class Standardise(Transformer, stored_as="standardise"):
@@ -30,7 +31,8 @@ class Pca(Transformer, stored_as="pca"):
         self.components = components
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
-        from sklearn.decomposition import PCA
+        with IMPORTING:
+            from sklearn.decomposition import PCA
 
         rows = np.asarray(X, dtype=np.float64)
         wanted = len(np.unique(np.asarray(y))) if self.components is None else self.components

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cuffwave._numerics import Floats
 from cuffwave.learning.steps import Classifier, softmax
+from cuffwave.learning.threads import IMPORTING
 
 Weights = dict[str, Floats]
 
@@ -150,8 +151,9 @@ class RbfNetwork(Classifier, stored_as="rbf-network"):
         self.seed = seed
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        from sklearn.cluster import KMeans
-        from sklearn.linear_model import Ridge
+        with IMPORTING:
+            from sklearn.cluster import KMeans
+            from sklearn.linear_model import Ridge
 
         rows = np.asarray(X, dtype=np.float64)
         self.classes_, kinds = np.unique(np.asarray(y), return_inverse=True)
@@ -159,7 +161,8 @@ class RbfNetwork(Classifier, stored_as="rbf-network"):
         for kind in range(len(self.classes_)):
             own = rows[kinds == kind]
             count = min(self.centres_per_class, len(np.unique(own.round(6), axis=0)))
-            centres.append(KMeans(count, random_state=self.seed).fit(own).cluster_centers_)
+            with IMPORTING:  # it lists the loaded libraries, which can hang while one is loading
+                centres.append(KMeans(count, random_state=self.seed).fit(own).cluster_centers_)
         self.centres_ = np.vstack(centres)
         self.width_ = self.spread * (math.sqrt(rows.var(axis=0).sum()) or 1.0)
         outputs = Ridge(1e-2).fit(self._units(rows), np.eye(len(self.classes_))[kinds])

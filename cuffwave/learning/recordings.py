@@ -15,7 +15,12 @@ from cuffwave.sessions.hints import Hints
 
 Source = Session | str | PathLike[str]
 
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "µv": 1.0, "μv": 1.0, "nv": 1e-3}
+_MICROVOLTS = {
+    **dict.fromkeys(("v", "volt", "volts"), 1e6),
+    **dict.fromkeys(("mv", "millivolt", "millivolts"), 1e3),
+    **dict.fromkeys(("uv", "µv", "μv", "microvolt", "microvolts"), 1.0),
+    "nv": 1e-3,
+}
 
 
 def sessions_of(sources: Source | Iterable[Source]) -> list[Session]:

@@ -11,6 +11,7 @@ from scipy.special import expit
 from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.learning import splits
 from cuffwave.learning.steps import Classifier, softmax
+from cuffwave.learning.threads import IMPORTING
 
 _FOLDS = 3
 _SEARCH_ROWS = 700
@@ -190,9 +191,10 @@ class SvmTree(_Svm, stored_as="svm-tree"):
 
 
 def _libsvm(gram: Floats, kinds: Ints, cost: float) -> Any:
-    from sklearn import config_context
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.svm import SVC
+    with IMPORTING:
+        from sklearn import config_context
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.svm import SVC
 
     # The bound is met only when the labels say nothing, and then any machine is as good.
     unchecked = config_context(assume_finite=True, skip_parameter_validation=True)

@@ -12,6 +12,9 @@ from cuffwave._numerics import cores, on_all_cores
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
+# scikit-learn's packages import each other, which fails if two threads begin at different ends.
+IMPORTING = threading.RLock()
+
 _MOST_THREADS = 4  # more would hold more windows in memory, and mostly wait for the interpreter
 _thread = threading.local()
 

@@ -127,7 +127,7 @@ def test_test_files_of_other_names_are_pooled_and_figures_are_asked_for_by_name(
     known, *unseen = (replace(run(n), source=f"{day}.h5") for n, day in enumerate("abc", 1))
     evaluation = eeg.evaluate(known, test=unseen, methods="cmi-motor")
     assert any("one model was trained on all" in warning for warning in evaluation.warnings)
-    assert evaluation.performance().side == evaluation.performance("cmi-motor", person="all").side
+    assert evaluation.performance().side == evaluation.performance("cmi-motor", subject="all").side
     with pytest.raises(InputError, match="Choose one of: cmi-motor"):
         evaluation.performance("default")
 
@@ -137,3 +137,16 @@ def test_a_real_person(data):
     evaluation = eeg.evaluate(runs[:2], test=runs[2], left="T1", right="T2", rest="T0")
     assert evaluation.performance().side.value > 0.8
     assert evaluation.performance().auc.value > 0.8
+
+
+def test_a_method_scores_alike_alone_on_one_core_and_among_others(monkeypatch):
+    runs = [run(1), run(2)]
+    together = eeg.evaluate(runs, methods=["cmi:morlet", "cmi", "beta-rebound", "cmi-motor"])
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    alone = eeg.evaluate(runs, methods="cmi-motor")
+    first, second = (e.windows.query("method == 'cmi-motor'") for e in (together, alone))
+    np.testing.assert_allclose(first["movement"], second["movement"])
+    assert list(alone.trials)[:8] == [
+        *("method", "subject", "recording", "trial"),
+        *("onset_s", "duration_s", "label", "predicted"),
+    ]

@@ -237,3 +237,16 @@ def test_another_unit_is_refused():
 def test_bad_input_is_named(session, options, message):
     with pytest.raises(InputError, match=message):
         eeg.train(session, **options)
+
+
+def test_volts_without_a_unit_do_not_pass_for_still_eyes():
+    volts = changed(run(1), lambda x, t: x / 1e6)
+    assert eeg.train(volts).predict(volts)["eye_movement"].isna().all()
+    with pytest.raises(InputError, match="Check the unit"):
+        eeg.train(volts, drop_eyes=True)
+
+
+@pytest.mark.parametrize("gain", [1e-3, 1e3])
+def test_one_electrode_of_another_size_gives_a_warning(gain):
+    with pytest.warns(DataWarning, match="FC4 is over 10 times"):
+        trained().predict(changed(run(3, 4), lambda x, t: gain * x, ["FC4"]))

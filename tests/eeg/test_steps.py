@@ -1,13 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import detrend
 from scipy.stats import pointbiserialr
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import mutual_info_score, roc_auc_score
 
 from cuffwave.eeg.discriminants import Fisher, sd_weighted_threshold
 from cuffwave.eeg.features import Coupling
-from cuffwave.eeg.filters import FILTERS, mode_in_band
+from cuffwave.eeg.filters import FILTERS, detrended, mode_in_band
 from cuffwave.eeg.performance import auc
 from cuffwave.eeg.pictures import biserial
 from cuffwave.eeg.rhythms import band_covariances
@@ -95,3 +96,8 @@ def test_the_auc_is_scikit_learns_and_its_interval_allows_for_trials():
         covered += score.low < 0.5 < score.high
     assert score.value == pytest.approx(roc_auc_score(trial % 2, scores))
     assert 90 <= covered < 100
+
+
+def test_detrending_is_scipys():
+    windows = 1e4 + np.random.default_rng(0).normal(size=(2, 3, 50)).cumsum(axis=-1)
+    np.testing.assert_allclose(detrended(windows), detrend(windows), atol=1e-8)

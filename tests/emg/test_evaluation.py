@@ -94,7 +94,7 @@ def test_events_in_milliseconds_are_refused_and_not_scored():
 def test_a_misspelt_name_gives_no_score():
     evaluation = emg.evaluate(cued(repeats=2))
     assert evaluation.score() == evaluation.score("default", "trial")
-    for wrong in ({"per": "trials"}, {"method": "swt-mlp"}, {"person": "x"}, {"label": "x"}):
+    for wrong in ({"per": "trials"}, {"method": "swt-mlp"}, {"subject": "x"}, {"label": "x"}):
         with pytest.raises(InputError, match="Choose one of"):
             evaluation.score(**wrong)
 
@@ -151,3 +151,18 @@ def test_an_interval_over_windows_covers_when_whole_trials_go_wrong():
         score = Score.of(np.zeros(1500), wrong.ravel(), np.repeat(np.arange(30), 50))
         covered.append(score.low < 0.8 < score.high)
     assert 0.92 < np.mean(covered) < 0.99
+
+
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_a_method_scores_alike_alone_on_one_core_and_among_others(shuffle, monkeypatch):
+    options = {"test": cued(repeats=1, skip=999), "shuffle_labels": shuffle}
+    methods = ["correlation-svm:plain-sums", "variance-ratio", "correlation-svm:rbf-network"]
+    together = emg.evaluate(cued(), methods=methods, **options).trials
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    alone = emg.evaluate(cued(), methods=methods[-1], **options).trials
+    assert list(together["method"].unique()) == methods
+    np.testing.assert_allclose(together["confidence"][-len(alone) :], alone["confidence"])
+    assert list(alone)[:8] == [
+        *("method", "subject", "recording", "trial"),
+        *("onset_s", "duration_s", "label", "predicted"),
+    ]

@@ -157,3 +157,31 @@ def test_real_emg_is_recognised_better_than_by_libemg(data):
     files = [data / "emg" / "grasps" / f"male_1_{part}.edf" for part in ("train", "test")]
     evaluation = emg.evaluate(files[0], test=files[1])
     assert evaluation.score("default", "window").value > 0.769
+
+
+@pytest.mark.parametrize("function", [emg.train, emg.evaluate])
+def test_recordings_in_different_units_are_not_learnt_together(function, later):
+    with pytest.raises(InputError, match="times as large"):
+        function([cued(), changed(later, lambda n, x: x / 1000)])
+
+
+def test_a_unit_may_be_spelt_out(model, later):
+    spelt = changed(later, lambda n, x: x / 1000, unit="millivolts")
+    assert list(model.predict(spelt)["label"]) == list(model.predict(later)["label"])
+
+
+def test_another_gain_gives_a_warning(model, later):
+    with pytest.warns(DataWarning, match="amplifier's gain"):
+        model.predict(changed(later, lambda n, x: 8 * x))
+
+
+def test_labels_that_differ_in_case_are_one_motion(later):
+    capitals = replace(later, events=[replace(e, label=e.label.title()) for e in later.events])
+    with pytest.warns(DataWarning, match="is taken for"):
+        assert set(emg.train([cued(), capitals]).labels) == {*MOTIONS, "rest"}
+    with pytest.warns(DataWarning, match="is taken for"):
+        assert emg.evaluate(cued(), test=capitals).score().value == 1
+
+
+def test_one_channel_may_be_named_without_a_list():
+    assert emg.train(cued(), channels="EMG2").channels == ("EMG2",)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from cuffwave._numerics import Floats
 from cuffwave.emg.published.windowwise import Windowwise, as_windows
 from cuffwave.learning.steps import Transformer
+from cuffwave.learning.threads import IMPORTING
 from cuffwave.signals.wavelets import without_offset
 
 _ICA_SAMPLES = 50_000
@@ -53,8 +54,9 @@ class IndependentComponents(Windowwise, stored_as="emg-independent-components"):
         self.seed = seed
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
-        from sklearn.decomposition import FastICA
-        from sklearn.exceptions import ConvergenceWarning
+        with IMPORTING:
+            from sklearn.decomposition import FastICA
+            from sklearn.exceptions import ConvergenceWarning
 
         windows = without_offset(as_windows(X))
         channels = windows.shape[1]

@@ -17,12 +17,12 @@ def write_eeg(evaluation: Evaluation, directory: str | PathLike[str]) -> Path:
 
 def _summary(evaluation: Evaluation) -> dict[str, Any]:
     def scores(method: str, person: str | None) -> dict[str, Any]:
-        own = evaluation.performance(method, person=person).scores()
+        own = evaluation.performance(method, subject=person).scores()
         return {name: asdict(score) for name, score in own.items()}
 
     def results(method: str) -> dict[str, Any]:
         people = {person: scores(method, person) for person in evaluation.performances[method]}
-        return {**scores(method, None), "people": people}
+        return {**scores(method, None), "subjects": people}
 
     return {
         "methods": {method: results(method) for method in evaluation.methods},

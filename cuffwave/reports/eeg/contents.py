@@ -175,7 +175,7 @@ def _people(evaluation: Evaluation) -> Iterator[Block]:
     if evaluation.settings.drop_eyes:
         yield Text(f"Windows in which {jumps} were left out, as having eye movement.")
         return
-    shares = cued.groupby("person", sort=False)["eye_movement"].mean()
+    shares = cued.groupby("subject", sort=False)["eye_movement"].mean()
     each = [
         f"{name} {100 * share:.0f} %" if share >= 0 else f"{name} unknown"
         for name, share in shares.items()

@@ -18,13 +18,13 @@ def write_emg(evaluation: Evaluation, directory: str | PathLike[str]) -> Path:
 def _summary(evaluation: Evaluation) -> dict[str, Any]:
     def scores(method: str, person: str | None) -> dict[str, Any]:
         pers = ("trial", "window")
-        return {per: asdict(evaluation.score(method, per, person=person)) for per in pers}
+        return {per: asdict(evaluation.score(method, per, subject=person)) for per in pers}
 
     return {
         "methods": {
             method: {
                 **scores(method, None),
-                "people": {person: scores(method, person) for person in evaluation.splits},
+                "subjects": {person: scores(method, person) for person in evaluation.splits},
                 **evaluation.networks.get(method, {}),
             }
             for method in evaluation.methods

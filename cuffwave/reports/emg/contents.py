@@ -34,7 +34,7 @@ def page_of(evaluation: Evaluation) -> Page:
     sections = [
         Section("What was found", list(_findings(evaluation))),
         Section("Methods", list(_methods(evaluation))),
-        Section("People", list(_by("person", list(evaluation.splits), evaluation))),
+        Section("People", list(_by("subject", list(evaluation.splits), evaluation))),
         Section(
             "Motions", list(_by("label", list(evaluation.trials["label"].unique()), evaluation))
         ),
