@@ -9,8 +9,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cuffwave._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NOT_ON_WINDOWS = '<>:"|?*'
@@ -143,3 +147,15 @@ def sync_folder(folder: Path) -> None:
 def spreadsheet_text(text: str) -> str:
     """Keep a spreadsheet from running a user's label as a formula."""
     return f"'{text}" if text.lstrip("' ").startswith(_FORMULA_STARTS) else text
+
+
+def write_table(table: "pd.DataFrame", path: Path) -> None:
+    """As CSV in which a user's label stays text."""
+
+    def safe(cell: object) -> object:
+        return spreadsheet_text(cell) if isinstance(cell, str) else cell
+
+    texts = table.select_dtypes(exclude=["number", "bool"])
+    table.assign(**{name: texts[name].map(safe) for name in texts}).to_csv(
+        path, index=False, float_format="%.10g", lineterminator="\n", errors="replace"
+    )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cuffwave._errors import InputError
 from cuffwave._numerics import Bools, Floats
-from cuffwave._output import spreadsheet_text, whole_file
+from cuffwave._output import whole_file, write_table
 from cuffwave.learning.windows import Windowing, WindowStream
 from cuffwave.sessions import Event
 from cuffwave.signals.gaps import bridge
@@ -86,13 +86,6 @@ def table_of(events: Sequence[Event], columns: Columns) -> pd.DataFrame:
     """A row for each trial or burst."""
     times = {key: [getattr(event, key) for event in events] for key in ("onset_s", "duration_s")}
     return pd.DataFrame({**times, **columns})
-
-
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """As CSV in which a user's label stays text."""
-    texts = table.select_dtypes(exclude=["number", "bool"])
-    safe = table.assign(**{name: texts[name].fillna("").map(spreadsheet_text) for name in texts})
-    safe.to_csv(path, index=False, float_format="%.10g", lineterminator="\n", errors="replace")
 
 
 def write_decisions(decisions: pd.DataFrame, path: Path) -> None:

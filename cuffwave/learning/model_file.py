@@ -17,6 +17,7 @@ from cuffwave._version import __version__
 from cuffwave.learning.steps import Step
 from cuffwave.sessions import hdf5
 from cuffwave.sessions._input import first_bytes, reading
+from cuffwave.sessions.hdf5_writer import built_in_memory
 
 FORMAT = "cuffwave-model"
 VERSION = 1
@@ -26,27 +27,27 @@ def write_model(path: Path, kind: str, contents: Mapping[str, Any], *, overwrite
     """`kind` is emg or eeg. `contents` may hold whatever a Step may."""
     arrays: list[NDArray[Any]] = []
     text = json.dumps(_described(contents, arrays)).encode()
-    with whole_file(path, overwrite=overwrite) as temporary:
-        # Built in memory: on a full disk HDF5 can crash, where a plain write raises an error.
-        with h5py.File(temporary.name, "w", driver="core", backing_store=False) as file:
-            texts = {"format": FORMAT, "kind": kind, "cuffwave_version": __version__}
-            file.attrs.update({name: np.bytes_(value) for name, value in texts.items()})
-            file.attrs["format_version"] = np.int32(VERSION)
-            named = {f"arrays/{n}": array.ravel() for n, array in enumerate(arrays)}
-            for name, values in {"contents": np.frombuffer(text, np.uint8), **named}.items():
-                stored = file.create_dataset(name, data=values)
-                stored.attrs["crc32"] = np.uint32(zlib.crc32(values.tobytes()))
-            file.flush()
-            image = file.id.get_file_image()
-        temporary.write_bytes(image)
+    with whole_file(path, overwrite=overwrite) as temporary, built_in_memory(temporary) as file:
+        texts = {"format": FORMAT, "kind": kind, "cuffwave_version": __version__}
+        file.attrs.update({name: np.bytes_(value) for name, value in texts.items()})
+        file.attrs["format_version"] = np.int32(VERSION)
+        named = {f"arrays/{n}": array.ravel() for n, array in enumerate(arrays)}
+        for name, values in {"contents": np.frombuffer(text, np.uint8), **named}.items():
+            stored = file.create_dataset(name, data=values)
+            stored.attrs["crc32"] = np.uint32(zlib.crc32(values.tobytes()))
 
 
 def read_model(path: Path, kind: str) -> dict[str, Any]:
     """Only the steps whose modules have been imported can be built."""
-    first_bytes(path)
+    no_model = InputError(
+        f"{path} is not a model. Give a file made by `cuffwave {kind} train`, ahead of any "
+        "recording."
+    )
+    if not first_bytes(path).startswith(b"\x89HDF"):
+        raise no_model
     with reading(path, "a model"), hdf5.opened(path) as file:
         if "format" not in file.attrs or hdf5.text_of(file, "format") != FORMAT:
-            raise InputError(f"it is not a model. Give a file made by `cuffwave {kind} train`.")
+            raise no_model
         if int(file.attrs["format_version"]) > VERSION:
             raise InputError("this model comes from a later cuffwave. Upgrade cuffwave.")
         if (found := hdf5.text_of(file, "kind")) != kind:

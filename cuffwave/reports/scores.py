@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from cuffwave._version import __version__
-from cuffwave.learning.decisions import write_table
 from cuffwave.learning.scores import Score
 from cuffwave.reports import figures, palette
-from cuffwave.reports.encoding import strict_json
-from cuffwave.reports.folder import write_together
+from cuffwave.reports.folder import write_report
 from cuffwave.reports.page import Figure, Page, Spec
 from cuffwave.reports.wording import number
 
@@ -92,13 +90,5 @@ def write_evaluation(
     directory: str | PathLike[str], page: Page, trials: pd.DataFrame, summary: Mapping[str, Any]
 ) -> Path:
     """Write report.html, trials.csv and summary.json, all or none; return the report's path."""
-    text = strict_json({"format_version": 1, "cuffwave_version": __version__, **summary})
-    write_together(
-        Path(directory),
-        {
-            "trials.csv": lambda path: write_table(trials, path),
-            "summary.json": lambda path: path.write_bytes(text.encode()),
-            "report.html": lambda path: path.write_bytes(page.html().encode(errors="replace")),
-        },
-    )
-    return Path(directory) / "report.html"
+    versions = {"format_version": 1, "cuffwave_version": __version__}
+    return write_report(directory, page, {**versions, **summary}, {"trials.csv": trials})

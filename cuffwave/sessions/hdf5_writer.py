@@ -58,6 +58,16 @@ def session_writer(
         writer._verify(temporary)
 
 
+@contextmanager
+def built_in_memory(path: Path) -> Iterator[h5py.File]:
+    """For results and models. On a full disk HDF5 can crash, where a plain write raises."""
+    with h5py.File(path, "w", driver="core", backing_store=False) as file:
+        yield file
+        file.flush()
+        image = file.id.get_file_image()
+    path.write_bytes(image)
+
+
 class SessionWriter:
     """Takes samples in blocks of any size; fastest when each channel's come in order.
 

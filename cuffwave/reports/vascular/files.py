@@ -1,20 +1,13 @@
-"""The table of beats and the responses, for other programs to read."""
+"""The responses, for other programs to read."""
 
 from pathlib import Path
 
-import h5py
-
 from cuffwave import __version__
-from cuffwave._output import spreadsheet_text
 from cuffwave.reports.vascular.units import gain_unit, impulse_unit
+from cuffwave.sessions.hdf5_writer import built_in_memory
 from cuffwave.sysid import Analysis
 
 RESPONSES_VERSION = 1
-
-
-def write_beats(analysis: Analysis, path: Path) -> None:
-    beats = analysis.beats.assign(phase=analysis.beats["phase"].map(spreadsheet_text))
-    beats.to_csv(path, index=False, float_format="%.10g", lineterminator="\n", errors="replace")
 
 
 def write_responses(analysis: Analysis, path: Path) -> None:
@@ -30,8 +23,7 @@ def write_responses(analysis: Analysis, path: Path) -> None:
         "a": "1",
         "b": gain_unit(analysis),
     }
-    # Built in memory: on a full disk HDF5 can crash, where a plain write raises an error.
-    with h5py.File(path, "w", driver="core", backing_store=False) as file:
+    with built_in_memory(path) as file:
         file.attrs.update(
             format="cuffwave-responses",
             format_version=RESPONSES_VERSION,
@@ -42,6 +34,3 @@ def write_responses(analysis: Analysis, path: Path) -> None:
         for name, unit in units.items():
             dataset = file.create_dataset(name, data=getattr(analysis.responses, name))
             dataset.attrs["unit"] = unit.replace("\0", "")
-        file.flush()
-        image = file.id.get_file_image()
-    path.write_bytes(image)

@@ -1,5 +1,6 @@
 """Which reader a file needs. To add a format, write its module and list it in `_FORMATS`."""
 
+import os
 import re
 import struct
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from cuffwave.sessions import limits
 from cuffwave.sessions._input import first_bytes
 from cuffwave.sessions.formats import brainvision, wfdb_record
 from cuffwave.sessions.formats.bids import reader as bids
+from cuffwave.sessions.formats.tables.csv_sidecar import sidecar_path
 from cuffwave.sessions.formats.tables.rows import WORKBOOK_SIGNATURES
 from cuffwave.sessions.hints import Hints
 from cuffwave.sessions.session import Session
@@ -71,13 +73,33 @@ _FORMATS = (
     Format("a workbook", "formats.tables.workbook", WORKBOOK_SIGNATURES, takes_hints=True),
     Format("an archive", None, (b"\x1f\x8b",)),
 )
+# What a folder is searched for. Those that may be unreadable too, so that the user hears of them.
+SUFFIXES = {suffix for known in _FORMATS for suffix in known.suffixes} - {".vmrk", ".eeg"}
+SUFFIXES |= {".csv", ".dat", ".tsv", ".txt", ".xls", ".xlsx"}
+
+
+def main_file(path: Path) -> Path:
+    """The header that this file belongs to, or else itself."""
+    return wfdb_record.header_of(path) or brainvision.header_of(path) or path
+
+
+def parts_of(path: Path) -> list[Path]:
+    """The other files that are read for a recording."""
+    match path.suffix.lower():
+        case ".hea":
+            return wfdb_record.parts_of(path)
+        case ".vhdr":
+            return brainvision.parts_of(path)
+        case ".csv" if os.path.lexists(sidecar_path(path)):
+            return [sidecar_path(path)]
+    return []
 
 
 def identify(path: Path) -> tuple[Path, Format]:
     """The file to open and its format, by content first and by suffix second."""
     if bids.is_recording(path):
         return path, _BIDS
-    path = wfdb_record.header_of(path) or brainvision.header_of(path) or path
+    path = main_file(path)
     head = first_bytes(path).removeprefix(b"\xef\xbb\xbf")
     by_content = (known for known in _FORMATS if head.startswith(known.signatures))
     by_suffix = (known for known in _FORMATS if path.suffix.lower() in known.suffixes)

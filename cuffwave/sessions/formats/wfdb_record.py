@@ -40,17 +40,33 @@ def header_of(path: Path) -> Path | None:
     return None
 
 
+def parts_of(header: Path, *, is_segment: bool = False) -> list[Path]:
+    """The signals, segments and annotations that belong to a header."""
+    try:
+        lines = lines_of(header) if header.is_file() else []
+    except OSError:
+        return []  # reading the record will say why
+    record, *names = [line.split()[0].decode(errors="replace") for line in lines] or [""]
+    names = [name for name in dict.fromkeys(names) if name != _GAP and name.isprintable()]
+    annotations = [] if is_segment else _annotation_files(header)
+    if "/" not in record or is_segment:
+        return [header.parent / name for name in names if name != header.name] + annotations
+    segments = [header.parent / f"{name}.hea" for name in names]
+    parts = segments + [part for each in segments for part in parts_of(each, is_segment=True)]
+    return [part for part in parts if part != header] + annotations
+
+
 def read(path: Path) -> Session:
     header = _read_header(path)
     if not header.n_sig:
         raise InputError("it describes no signals. Give the header of a recording.")
     is_segmented = hasattr(header, "seg_name")
     channels = _joined_segments(path, header) if is_segmented else _channels(path, header)
-    events = (event for file in annotation_files(path) for event in _annotations(file, header.fs))
+    events = (event for file in _annotation_files(path) for event in _annotations(file, header.fs))
     return Session(channels=tuple(channels), events=tuple(events), started=header.base_datetime)
 
 
-def annotation_files(header: Path) -> list[Path]:
+def _annotation_files(header: Path) -> list[Path]:
     files = (header.with_suffix(f".{annotator}") for annotator in _ANNOTATORS)
     return [file for file in files if os.path.isfile(file)]  # noqa: PTH113 (never raises)
 

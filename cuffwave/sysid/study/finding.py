@@ -8,13 +8,9 @@ from pathlib import Path
 from typing import Self
 
 from cuffwave._errors import InputError
-from cuffwave.sessions import journal
-from cuffwave.sessions.formats import brainvision, wfdb_record
-from cuffwave.sessions.formats.tables.csv_sidecar import events_path, sidecar_path
+from cuffwave.sessions import formats, journal
+from cuffwave.sessions.formats.tables.csv_sidecar import events_path
 
-_SUFFIXES = {".h5", ".hdf5", ".edf", ".hea", ".dat", ".mat", ".csv", ".tsv", ".txt"}
-# Recordings that may be unreadable are tried too, so that the user hears of them.
-_SUFFIXES |= {".acq", ".adicht", ".bdf", ".vhdr", ".xdf"}
 _PAPERWORK = {"readme", "license", "licence", "notes", "participants", "sha256sums"}
 _OUTPUTS = {"beats.csv", "responses.h5", "study.csv", "tests.csv", "surfaces.h5"}
 _REPORT = ("report.html", "summary.json")
@@ -29,7 +25,7 @@ class Recording:
 
     def files(self) -> list[Path]:
         """All that is read for it."""
-        return [self.path, *_parts_of(self.path), *filter(None, [self.events])]
+        return [self.path, *formats.parts_of(self.path), *filter(None, [self.events])]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -53,9 +49,11 @@ class Found:
                 elif path.name.endswith("_events.tsv") or (is_folder and not _may_be_one(path)):
                     others.append(path)
                     continue
-                path = wfdb_record.header_of(path) or brainvision.header_of(path) or path
+                path = formats.main_file(path)
                 chosen.setdefault(os.path.realpath(path), path)
-        parts = {os.path.realpath(part) for path in chosen.values() for part in _parts_of(path)}
+        parts = {
+            os.path.realpath(part) for path in chosen.values() for part in formats.parts_of(path)
+        }
         kept = sorted(path for real, path in chosen.items() if real not in parts)
         stems = [path.parent / path.stem for path in kept]
         recordings = tuple(
@@ -97,7 +95,7 @@ def _refuse(error: OSError) -> None:
 
 
 def _may_be_one(path: Path) -> bool:
-    return path.suffix.lower() in _SUFFIXES and path.stem.lower() not in _PAPERWORK
+    return path.suffix.lower() in formats.SUFFIXES and path.stem.lower() not in _PAPERWORK
 
 
 def _is_output(path: Path) -> bool:
@@ -107,26 +105,3 @@ def _is_output(path: Path) -> bool:
 
 def _events_of(path: Path) -> Path | None:
     return events_path(path) if os.path.lexists(events_path(path)) else None
-
-
-def _parts_of(path: Path, *, is_segment: bool = False) -> list[Path]:
-    """The signals, segments and annotations that belong to a header, or an export's sidecar."""
-    if path.suffix.lower() == ".vhdr":
-        return brainvision.parts_of(path)
-    if path.suffix.lower() == ".csv" and os.path.lexists(sidecar_path(path)):
-        return [sidecar_path(path)]
-    if path.suffix.lower() != ".hea":
-        return []
-    try:
-        text = path.read_text("utf-8-sig", errors="replace") if path.is_file() else ""
-    except OSError:
-        return []  # reading the record will say why
-    words = (line.split()[0] for line in text.splitlines() if line.strip())
-    record, *names = [word for word in words if not word.startswith("#")] or [""]
-    names = [name for name in dict.fromkeys(names) if name != "~" and name.isprintable()]
-    annotations = [] if is_segment else wfdb_record.annotation_files(path)
-    if "/" not in record or is_segment:
-        return [path.parent / name for name in names if name != path.name] + annotations
-    segments = [path.parent / f"{name}.hea" for name in names]
-    parts = segments + [part for each in segments for part in _parts_of(each, is_segment=True)]
-    return [part for part in parts if part != path] + annotations
