@@ -9,8 +9,9 @@ from cuffwave.console import workers
 from cuffwave.drivers.device import Block, Edge, joined
 from cuffwave.protocols.oversight import Scene
 from cuffwave.protocols.streams import Stream
+from cuffwave.reports.palette import colours_for
 from cuffwave.sessions import Channel, Event, Session
-from cuffwave.sessions.labels import cuff_label
+from cuffwave.sessions.labels import BLOOD_PRESSURE, WAIT, cuff_label
 
 _CONTEXT_S = 12.0  # a beat is judged against its neighbours
 _LONGEST_S = 200.0
@@ -27,6 +28,7 @@ class GrowingArtery:
         self._blocks: deque[Block] = deque()
         self._open: dict[str, float] = {}
         self._closed: deque[Event] = deque(maxlen=64)
+        self._phases: dict[int, tuple[str, float, float]] = {}  # by the step's number
         self._sent_s = self._held_s = 0.0
         self._work: Future[list[dict[str, Any]]] | None = None
         pool.submit(workers.warm_up)
@@ -35,6 +37,8 @@ class GrowingArtery:
         self, blocks: Sequence[Sequence[Block]], edges: Sequence[Edge], scene: Scene
     ) -> None:
         now_s, rate_hz = self._rig.time_s, self._rig.device.rate_hz
+        if scene.place[1] and scene.label not in (WAIT, BLOOD_PRESSURE):
+            self._phases[scene.place[0]] = scene.label, scene.start_s, now_s
         for edge in edges:
             if edge.starts:
                 self._open[edge.label] = edge.time_s
@@ -52,6 +56,15 @@ class GrowingArtery:
                 start_s = self._blocks[0].first_sample / rate_hz
                 self._work = self._pool.submit(workers.beats, self._session(start_s), start_s)
                 self._sent_s = now_s
+
+    def phases(self) -> list[dict[str, Any]]:
+        """Those so far, coloured as the report does."""
+        spans = self._phases.copy().values()  # the job's thread adds to them
+        colours = colours_for(label for label, _, _ in spans)
+        return [
+            {"label": label, "colour": colours[label], "start_s": start_s, "end_s": end_s}
+            for label, start_s, end_s in spans
+        ]
 
     def _collect(self) -> None:
         work, self._work = self._work, None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cuffwave._numerics import Floats
 from cuffwave.console.job import Job
 from cuffwave.drivers.device import joined
 from cuffwave.protocols.oversight import Recent, Status
@@ -29,12 +30,14 @@ def view_of(job: Job, beats_seen: int) -> dict[str, Any]:
     return {
         "stage": stage,
         "order": job.order.model_dump(),
+        "vents": any(device.casefold().startswith("cuff:") for device in job.order.devices),
         "question": question and {"number": question[0], "text": question[1]},
         "notices": operator.notices,
         "error": job.error,
         "step": cue and cue[0],
         **(_of_status(status) if status and active else {}),
         "beats": job.artery and job.artery.beats[beats_seen : beats_seen + _MOST_BEATS],
+        "phases": job.artery and job.artery.phases(),
         "recognition": job.recognition and job.recognition.view(),
         "recorded": recorded
         and {
@@ -112,13 +115,18 @@ def _traces(recent: Recent) -> list[dict[str, Any]]:
     cells = shaped.reshape(len(rows), columns, each)
     ends = np.stack((np.fmin.reduce(cells, axis=2), np.fmax.reduce(cells, axis=2)), axis=2)
     low, high = (limit.reduce(ends, axis=(1, 2), keepdims=True) for limit in (np.fmin, np.fmax))
-    # In steps of two, so that the scale stands still while the signal is steady.
-    span = 2.0 ** np.ceil(np.log2(np.fmax(high - low, 1e-9)))
+    span = _round_up(np.fmax(high - low, 1e-9))
     levels = np.nan_to_num(127 + 254 * (ends - (low + high) / 2) / span, nan=_LOST).astype(np.uint8)
     return [
         {"span": float(size), "trace": b64encode(row.tobytes()).decode("ascii")}
-        for size, row in zip(span.ravel(), levels, strict=True)
+        for size, row in zip(np.where(high > low, span, 0.0).ravel(), levels, strict=True)
     ]
+
+
+def _round_up(values: Floats) -> Floats:
+    """To 1, 2, 5, 10 and so on, so that a scale stands still while the signal is steady."""
+    decade: Floats = 10.0 ** np.floor(np.log10(values))
+    return decade * np.select([values <= n * decade for n in (1, 2, 5)], (1, 2, 5), 10)
 
 
 def _mouth_mmhg(status: Status) -> float | None:

@@ -58,15 +58,18 @@ def beats(session: cuffwave.Session, start_s: float) -> list[dict[str, Any]]:
         analysis = cuffwave.sysid.analyse(session, inverted="none")
         table, responses = analysis.beats[analysis.beats["accepted"]], analysis.responses
         lag_ms = (1000 * responses.lag_s[_SHOWN_LAGS][[0, -1]]).tolist()
-        rows = zip(table["onset_s"], table["transit_ms"], responses.impulse, strict=True)
+        rows = table[["onset_s", "duration_s", "transit_ms"]].to_numpy().tolist()
         return [
             {
                 "onset_s": start_s + onset_s,
+                "end_s": start_s + onset_s + duration_s,
                 "transit_ms": transit_ms,
                 "lag_ms": lag_ms,
                 "impulse": impulse[_SHOWN_LAGS].round(2).tolist(),
             }
-            for onset_s, transit_ms, impulse in rows
+            for (onset_s, duration_s, transit_ms), impulse in zip(
+                rows, responses.impulse, strict=True
+            )
         ]
     return []
 

@@ -1,12 +1,14 @@
 """The console in a real browser."""
 
 import os
+import re
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 import cuffwave
+from cuffwave.reports import palette
 
 expect.set_options(timeout=120_000)
 
@@ -20,6 +22,11 @@ def fill(page, kind, **fields):
 
 def figure(page, name):
     return page.locator(f'#figures [data-name="{name}"] .value')
+
+
+def fields_of(page):
+    expect(page.locator("#setup")).to_be_visible()
+    return page.evaluate("Object.fromEntries(new FormData(form))")
 
 
 def look(page, name):
@@ -43,6 +50,11 @@ def test_a_vascular_run_grows_its_map_survives_a_reload_and_stops(opened, tmp_pa
     expect(figure(page, "transit time")).to_contain_text("3")
     page.wait_for_function("beats.length > 25 && state.signals[3].level > 50")
     look(page, "vascular")
+    expect(page.locator("#running")).to_have_text(
+        "cuff:sim · protocol vascular · subject <b>S01</b> · session s01"
+    )
+    expect(page.locator("#map")).to_have_attribute("aria-label", re.compile("beats through rest"))
+    phase = page.evaluate("state.phases[0]")
     page.mouse.wheel(0, 5000)
     expect(page.locator("#stop")).to_be_in_viewport()
     page.locator("#stop").click()
@@ -51,6 +63,8 @@ def test_a_vascular_run_grows_its_map_survives_a_reload_and_stops(opened, tmp_pa
     session = cuffwave.read(tmp_path / "s01.h5")
     assert (session.subject, len(session.devices[0]["confirmed"])) == ("<b>S01</b>", 2)
     assert "marker 1" in [event.label for event in session.events]
+    rest = next(event for event in session.events if event.label == "rest")
+    assert (phase["start_s"], phase["colour"]) == (pytest.approx(rest.onset_s), palette.BLUE)
     cuff_mmhg = session.channel("proximal_cuff").samples
     assert np.isfinite(cuff_mmhg).all()
     assert cuff_mmhg[-1] < 16
@@ -119,3 +133,57 @@ def test_bad_input_is_explained(opened, tmp_path, fields, words):
     page.get_by_role("button", name="Start recording").click()
     expect(page.locator("#error")).to_contain_text(words)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_form_shows_what_runs_or_was_chosen_since(opened):
+    page = opened()
+    fill(page, "bitalino", port="sim,channels=1+2", subject="<b>", output="s", cues="a, b", speed=2)
+    page.locator("select[name=protocol]").select_option("")
+    chosen = fields_of(page)
+    page.reload()
+    assert fields_of(page) == chosen
+    page.get_by_role("button", name="Check the signals").click()
+    expect(page.locator("#running")).to_have_text("bitalino:sim,channels=1+2")
+    page.reload()
+    assert fields_of(page) == chosen
+    expect(page.locator("input[name=cues]")).to_be_visible()
+    assert fields_of(opened()) == chosen | {"output": ""}
+    page.locator("input[name=subject]").fill("S02")
+    page.reload()
+    assert fields_of(page) == chosen | {"subject": "S02"}
+    heights = page.locator("input, select").evaluate_all("all => all.map(e => e.offsetHeight)")
+    assert len(set(heights)) == 1
+
+
+def test_stop_says_vent_unless_no_cuff_can_be_in_use(opened):
+    page = opened()
+    stop = page.locator("#stop")
+    fill(page, "bitalino")
+    expect(page.locator("#stop.idle")).to_have_text("Stop")
+    page.get_by_role("button", name="Check the signals").click()
+    expect(page.locator("#stop:not(.idle)")).to_have_text("Stop")
+    page.locator("input[name=more]").fill("Cuff:sim")
+    page.get_by_role("button", name="Check the signals").click()
+    expect(stop).to_have_text("Stop and vent")
+    stop.click()
+    expect(page.locator("#stop.idle")).to_be_enabled()
+
+    page.route("**/state?*", lambda route: route.abort())
+    expect(page.locator("#stop:not(.idle)")).to_have_text("Stop and vent")
+    other = opened()
+    other.get_by_role("button", name="Check the signals").click()
+    expect(other.locator("#doing")).to_contain_text("Showing signals")
+    stop.click()
+    expect(other.locator("#doing")).to_have_text("Nothing is running")
+
+
+def test_contraindications_are_a_list_of_plain_text(opened, tmp_path):
+    own = ["<b>Skin</b>: a rash; eczema.", "<img src=x> - anything else"]
+    steps = '[[step]]\nphase = "valsalva"\nduration_s = 10'
+    (tmp_path / "p.toml").write_text(f"contraindications = {own}\n{steps}")
+    page = opened()
+    fill(page, "cuff")
+    page.locator("select[name=protocol]").select_option("p.toml")
+    page.get_by_role("button", name="Start recording").click()
+    expect(page.locator("#question li")).to_have_text([re.compile("^Valsalva: retino"), *own])
+    expect(page.locator("#question p").last).to_contain_text("Have you checked")

@@ -4,12 +4,17 @@ const form = $("setup");
 const field = (name) => form.elements[name].value.trim();
 const listOf = (name, separator = ",") => field(name).split(separator).map((s) => s.trim()).filter(Boolean);
 const USUAL_PROTOCOLS = { cuff: "vascular", bitalino: "gestures", cyton: "arms" };
-const words = (label) => label.replaceAll("_", " ");
 let [choices, state, beats, complaint, offeredModel] = [undefined, { job: -1 }, [], "", ""];
 
 // Unchanged text is left alone, so that it can be selected.
 function setText(id, text) {
   if ($(id).textContent !== text) $(id).textContent = text;
+}
+
+function changed(id, ...facts) {
+  const before = $(id).dataset.shows;
+  $(id).dataset.shows = facts.join();
+  return before !== facts.join();
 }
 
 function element(tag, textContent, className = "") {
@@ -38,6 +43,32 @@ function describeForm(event) {
   if (field("port") === "sim") parts.push("The port sim is an emulator with a virtual subject");
   setText("about", parts.filter(Boolean).join(". ") + ".");
   setText("watch", field("model") ? "Recognise live" : "Check the signals");
+  keepForm();
+}
+
+// In the tab's history, which outlasts a reload and belongs to this console's address.
+function keepForm() {
+  if (state.job >= 0) history.replaceState({ job: state.job, offeredModel, fields: Object.fromEntries(new FormData(form)) }, "");
+}
+
+// Not the session's name: the order's is taken by now.
+function fieldsOf({ devices: [device, ...more], names, roles, cues, output, ...plain }) {
+  const [kind, ...port] = device.split(":");
+  return { ...plain, kind, port: port.join(":"), more: more.join("; "), names: names.join(", "), roles: roles.join(", "), cues: cues.join(", ") };
+}
+
+// What was last started, from any tab, unless this one has chosen something since.
+function restoreForm() {
+  const kept = history.state ?? {};
+  const fields = { ...kept.fields, ...(state.order && kept.job !== state.job && fieldsOf(state.order)) };
+  for (const [name, value] of Object.entries(fields)) {
+    const input = form.elements[name];
+    if (input.options && ![...input.options].some((option) => option.value === value)) continue;
+    input.value = value ?? "";
+    if (input.value !== (input.defaultValue ?? "")) input.closest("details")?.setAttribute("open", "");
+  }
+  offeredModel = kept.offeredModel ?? "";
+  describeForm({ target: form });
 }
 
 function orderOf(recording) {
@@ -92,6 +123,41 @@ function renderFigures() {
   }));
 }
 
+// Only its look changes. It is never disabled: another tab may just have started a run.
+function renderStop({ idle, vents }) {
+  setText("stop", vents && !idle ? "Stop and vent" : "Stop");
+  $("stop").className = idle ? "idle" : "";
+}
+
+function renderBar({ stage, order, time_s, vents }) {
+  const idle = ["idle", "done"].includes(stage);
+  const doing = {
+    connecting: "Connecting…",
+    asking: "Waiting for your answer",
+    watching: "Showing signals, not recording",
+    recording: `Recording for ${clock(time_s)}`,
+  };
+  setText("doing", idle ? "Nothing is running" : doing[stage]);
+  const stored = order?.output ? ["protocol", "subject", "output"].filter((name) => order[name]) : [];
+  const facts = stored.map((name) => `${name === "output" ? "session" : name} ${order[name]}`);
+  setText("running", idle ? "" : [order.devices.join(" + "), ...facts].join(" · "));
+  renderStop({ idle, vents });
+}
+
+// The text is the terminal's, in which a list's lines begin with a dash.
+function renderQuestion({ number, text }) {
+  if (!changed("question-text", number)) return;
+  const box = $("question-text");
+  box.replaceChildren();
+  for (const line of text.split("\n")) {
+    const [isItem, topic = "", rest] = line.match(/^ +- ([^:]{1,30}: )?(.*)/s) ?? [];
+    if (isItem) {
+      const list = box.querySelector("ul:last-child") ?? box.appendChild(element("ul", ""));
+      list.appendChild(element("li", "")).append(element("strong", topic), rest);
+    } else box.append(element("p", line));
+  }
+}
+
 function renderStep({ scene, notices }) {
   setText("phase", words(scene.label));
   setText("place", scene.place[1] ? `step ${scene.place[0]} of ${scene.place[1]}` : "");
@@ -105,8 +171,14 @@ function renderStep({ scene, notices }) {
   $("notices").replaceChildren(...notices.map((notice) => element("li", notice)));
 }
 
+function renderArtery({ job, phases }) {
+  if (!changed("map", job, beats.length, Math.floor(phases.at(-1).end_s), $("map").clientWidth)) return;
+  drawArtery($("map"), beats, phases);
+  setText("beat-count", String(beats.length));
+}
+
 async function renderResult({ recorded, report, model, notices }) {
-  setText("result-title", `Saved ${clock(recorded.duration_s)} min in ${recorded.name}: ${recorded.outcome}`);
+  setText("result-title", `Saved ${recorded.name}: ${recorded.outcome} after ${clock(recorded.duration_s)}`);
   setText("result-text", [recorded.cause, ...notices.filter((n) => !recorded.cause.includes(n))].join(" "));
   $("report").hidden = !report?.done;
   setText("report-note", report?.working ? "Writing the report…" : report?.error ? `No report. ${report.error}` : "");
@@ -123,27 +195,21 @@ async function renderResult({ recorded, report, model, notices }) {
 
 async function render() {
   const { stage, question, signals, recorded } = state;
-  const doing = {
-    connecting: "Connecting…",
-    asking: "Waiting for your answer",
-    watching: "Live, and not recording",
-    recording: `Recording ${state.order?.output}: ${clock(state.time_s)}`,
-  };
-  setText("doing", doing[stage] ?? "Ready");
+  renderBar(state);
   const trouble = complaint || state.error || state.recognition?.error || (recorded?.outcome === "failed" ? recorded.cause : "");
   setText("error", trouble);
   const shown = {
-    error: trouble, question, signals, artery: beats.length,
+    error: trouble, question, signals, artery: beats.length && state.phases?.length,
     step: stage === "recording" && state.scene,
     result: stage === "done" && recorded,
     setup: ["idle", "done", "watching"].includes(stage),
   };
   for (const [id, visible] of Object.entries(shown)) $(id).hidden = !visible;
-  if (question) setText("question-text", question.text);
+  if (question) renderQuestion(question);
   if (shown.step) renderStep(state);
   renderFigures();
   if (signals) drawTraces($("traces"), signals.filter((signal) => !signal.gauge));
-  if (state.beats?.length) drawArtery($("map"), beats);
+  if (shown.artery) renderArtery(state);
   if (shown.result) await renderResult(state);
 }
 
@@ -155,7 +221,9 @@ async function follow() {
       if (next.job !== state.job && beats.length) beats = [];
       else {
         beats.push(...(next.beats ?? []));
+        const loading = state.job < 0;
         state = next;
+        if (loading) restoreForm();
         await render();
       }
     } catch (error) {
@@ -163,6 +231,7 @@ async function follow() {
       for (const id of ["step", "signals", "question"]) $(id).hidden = true;
       $("figures").replaceChildren();
       setText("doing", "No connection");
+      renderStop({ idle: false, vents: true }); // anything may be running by now
       setText("error", "This page has lost the console. Look at its terminal, and check that the cuffs are slack.");
       $("error").hidden = false;
     }
@@ -181,5 +250,6 @@ $("train").onclick = () => act("/train");
 $("watch").onclick = () => act("/start", {}, orderOf(false));
 $("record").onclick = () => act("/start", {}, orderOf(true));
 form.onchange = describeForm;
+form.oninput = keepForm;
 form.onsubmit = (event) => event.preventDefault();
 follow();
