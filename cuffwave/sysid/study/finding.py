@@ -95,7 +95,9 @@ def _refuse(error: OSError) -> None:
 
 
 def _may_be_one(path: Path) -> bool:
-    return path.suffix.lower() in formats.SUFFIXES and path.stem.lower() not in _PAPERWORK
+    stem = path.stem.lower()
+    is_paperwork = stem in _PAPERWORK or stem.endswith(("_events", "_markers"))
+    return path.suffix.lower() in formats.SUFFIXES and not is_paperwork
 
 
 def _is_output(path: Path) -> bool:
