@@ -21,6 +21,7 @@ from cuffwave.eeg.settings import REST, Settings
 from cuffwave.eeg.stages import require_enough
 from cuffwave.eeg.trials import ControlPeriod
 from cuffwave.learning.choices import require_among
+from cuffwave.learning.people import FileNames, names_of
 from cuffwave.learning.recordings import Source, any_sessions_of, sessions_of
 from cuffwave.learning.threads import side_by_side
 
@@ -36,6 +37,7 @@ class Evaluation:
     windows: pd.DataFrame = field(repr=False)
     pictures: Mapping[str, Pictures] = field(repr=False)  # by person, like the next two
     splits: Mapping[str, str]  # in words
+    files: Mapping[str, FileNames]  # by person
     control_periods: Mapping[str, ControlPeriod]
     settings: Settings
     shuffled: bool
@@ -107,6 +109,7 @@ def evaluate(
         windows=pd.concat([each.windows for each in tested], ignore_index=True),
         pictures={name: own for name, own in pictures if own},
         splits={each.person.name: each.split for each in first},
+        files={person.name: names_of(person.known, person.unseen) for person in people},
         control_periods={each.person.name: each.control for each in first},
         settings=settings,
         shuffled=shuffle_labels,

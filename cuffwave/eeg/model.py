@@ -24,6 +24,7 @@ from cuffwave.eeg.trials import ControlPeriod, lasting
 from cuffwave.learning.choices import require_among
 from cuffwave.learning.decisions import Columns, Decider, table_of
 from cuffwave.learning.model_file import read_model, write_model
+from cuffwave.learning.people import subjects_of
 from cuffwave.learning.recordings import Recording, Source, name_of, sessions_of
 from cuffwave.learning.windows import Windowing
 from cuffwave.sessions import Event, Session
@@ -45,6 +46,7 @@ class Model:
     stages: Stages = field(repr=False)
     trials: Mapping[str, int]  # how many of each label it was trained on
     sessions: tuple[Session, ...] = field(repr=False)
+    subjects: tuple[str, ...] = ()  # whom the training files named
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -106,6 +108,7 @@ class Model:
         (session,) = sessions_of([recording])
         session = working(standard(session, settings.exclude))
         database.require_like(session, self.sessions[0])
+        subjects_of([session], self.subjects)
         model = self.adapted_to(session)
         signals = model.layout.recording(session)
         if per == "window":
@@ -125,7 +128,8 @@ class Model:
         """The same model, trained again from its own recordings without these electrodes."""
         names = list(electrodes)
         sessions = [standard(session, names) for session in self.sessions]
-        return _trained(sessions, method_named(self.method), self.settings)
+        refitted = _trained(sessions, method_named(self.method), self.settings)
+        return replace(refitted, subjects=self.subjects)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         contents = {
@@ -137,6 +141,7 @@ class Model:
             "stages": self.stages,
             "trials": self.trials,
             "sessions": [database.packed(session) for session in self.sessions],
+            "subjects": self.subjects,
         }
         write_model(Path(path), "eeg", contents, overwrite=overwrite)
 
@@ -243,7 +248,8 @@ def train(
     model = _trained(sessions, chosen, settings)
     if earlier and (gone := [n for n in earlier.layout.electrodes if n not in model.channels]):
         warn(name_of(given[0]), f"the model now does without {', '.join(gone)}.")
-    return replace(model, sessions=(*kept, *model.sessions[len(kept) :]))
+    subjects = subjects_of(given, earlier.subjects if earlier else ())
+    return replace(model, sessions=(*kept, *model.sessions[len(kept) :]), subjects=subjects)
 
 
 def _trained(sessions: Sequence[Session], method: Method, settings: Settings) -> Model:

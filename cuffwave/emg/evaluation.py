@@ -17,6 +17,7 @@ from cuffwave.emg.training import fit
 from cuffwave.emg.trials import Trial, with_rest
 from cuffwave.learning.choices import require_among
 from cuffwave.learning.decisions import NO_SIGNAL
+from cuffwave.learning.people import FileNames
 from cuffwave.learning.pipelines import last_step
 from cuffwave.learning.recordings import Source, any_sessions_of, sessions_of
 from cuffwave.learning.scores import FEWEST_PEOPLE, Score, paired_p_value
@@ -34,6 +35,7 @@ class Evaluation:
     trials: pd.DataFrame = field(repr=False)
     windows: pd.DataFrame = field(repr=False)
     splits: Mapping[str, str]  # by person, in words
+    files: Mapping[str, FileNames]  # by person
     notes: Mapping[str, tuple[str, ...]]  # by method, of its first model
     networks: Mapping[str, Mapping[str, float]]  # by method: mean epochs, convergence probability
     shuffled: bool
@@ -130,6 +132,7 @@ def evaluate(
         trials=table,
         windows=by_window.assign(predicted=np.concatenate(windows)).reset_index(drop=True),
         splits={person.name: person.split for person in people},
+        files={person.name: person.files for person in people},
         notes={name: next(t.notes for t in tested if t.method == name) for name in names},
         networks=figures.groupby("method").mean().to_dict("index"),
         shuffled=shuffle_labels,

@@ -19,6 +19,7 @@ from cuffwave.emg.trials import Trial, trial_events
 from cuffwave.learning.choices import require_among
 from cuffwave.learning.decisions import NO_SIGNAL, Columns, Decider, mended, table_of
 from cuffwave.learning.model_file import read_model, write_model
+from cuffwave.learning.people import subjects_of
 from cuffwave.learning.pipelines import probabilities_together
 from cuffwave.learning.recordings import Recording, Source, name_of, sessions_of
 from cuffwave.learning.steps import Labels, notes_of
@@ -45,6 +46,7 @@ class Model:
     estimator: Any = field(repr=False)
     trials: Mapping[str, int]  # how many of each label it was trained on
     levels: tuple[float, float] = field(repr=False)  # the quietest and loudest EMG in training
+    subjects: tuple[str, ...] = ()  # whom the training files named
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -93,6 +95,7 @@ class Model:
         (session,) = sessions_of([recording])
         signals, name = self.layout.recording(session), name_of(session)
         self.require_scale(signals)
+        subjects_of([session], self.subjects)
         if per == "window":
             return decider.feed(signals.samples)
         if per == "burst":
@@ -160,6 +163,7 @@ class Model:
             "estimator": self.estimator,
             "trials": self.trials,
             "levels": self.levels,
+            "subjects": self.subjects,
         }
         write_model(Path(path), "emg", contents, overwrite=overwrite)
 

@@ -11,7 +11,7 @@ from cuffwave.emg.channels import Layout
 from cuffwave.emg.trials import Trial, require_one_scale, spelt_alike, trial_events, trials_of
 from cuffwave.learning import splits
 from cuffwave.learning.copies import copies
-from cuffwave.learning.people import folder_of, paired, person_of
+from cuffwave.learning.people import FileNames, folder_of, names_of, paired, person_of
 from cuffwave.learning.recordings import name_of
 from cuffwave.sessions import Event, Session
 
@@ -27,6 +27,7 @@ class Person:
     trials: Sequence[Trial]
     folds: Sequence[Fold]
     split: str  # in words
+    files: FileNames
 
 
 def people_of(
@@ -63,11 +64,11 @@ def _person(
     trials = spelt_alike([trial for own in by_file for trial in own])
     files = np.repeat(np.arange(len(by_file)), [len(own) for own in by_file])
     require_one_scale(trials[: sum(map(len, by_file[: len(sessions)]))])
-    labels = [trial.event.label for trial in trials]
+    labels, names = [trial.event.label for trial in trials], names_of(sessions, held)
     if held:
         tested = files >= len(sessions)
         fold = np.flatnonzero(~tested).tolist(), np.flatnonzero(tested).tolist()
-        return Person(name, layout, trials, [fold], "on the test files")
+        return Person(name, layout, trials, [fold], "on the test files", names)
     if single := sorted(label for label, count in Counter(labels).items() if count < 2):
         raise InputError(
             f"{name_of(sessions[0])}: {name} has only one trial of {', '.join(map(repr, single))}, "
@@ -80,7 +81,7 @@ def _person(
         (np.flatnonzero(number != n).tolist(), np.flatnonzero(number == n).tolist())
         for n in np.unique(number)
     ]
-    return Person(name, layout, trials, folds, f"in {len(folds)} folds of whole {unit}")
+    return Person(name, layout, trials, folds, f"in {len(folds)} folds of whole {unit}", names)
 
 
 def _require_distinct(sessions: Sequence[Session]) -> None:

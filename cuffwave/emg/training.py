@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from cuffwave.emg.trials import (
     trials_of,
     with_rest,
 )
+from cuffwave.learning.people import subjects_of
 from cuffwave.learning.pipelines import fit_together
 from cuffwave.learning.recordings import Source, sessions_of
 from cuffwave.learning.windows import Windowing
@@ -40,7 +42,8 @@ def train(
     trials = [trial for session in sessions for trial in trials_of(layout.recording(session))]
     trials = spelt_alike(trials)
     require_one_scale(trials)
-    return fit(with_rest(trials), layout, [method])[0]
+    (model,) = fit(with_rest(trials), layout, [method])
+    return replace(model, subjects=subjects_of(sessions))
 
 
 def fit(trials: Sequence[Trial], layout: Layout, methods: Sequence[str]) -> list[Model]:

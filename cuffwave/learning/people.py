@@ -1,18 +1,22 @@
 """Whose recordings are whose, and which test files go with which training files."""
 
 import re
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path, PureWindowsPath
 
 from cuffwave._errors import InputError
+from cuffwave.learning.recordings import name_of
 from cuffwave.sessions import Session
+from cuffwave.sessions._input import warn
 
 _WORD = r"(?:train(?:ing)?|test(?:ing)?|(?:r|run|ses|session|day|block)[-_ ]?\d+)"
 # What follows a person's name in a file's: s01_train, S001R03, anna-day2.
 _PART = re.compile(rf"(?:[-_. ]+|(?<=\d)){_WORD}(?![a-z]).*", re.IGNORECASE)
 _ONLY_PARTS = re.compile(rf"(?:{_WORD}[-_. ]*)+\d*", re.IGNORECASE)
+_OWN_MODEL = "A model does far better on the one person whom it was trained on."
 
 Files = tuple[list[Session], list[Session]]  # to train on, and to test on
+FileNames = Mapping[str, tuple[str, ...]]  # under "training" and "test"
 
 
 def stem_of(source: str) -> str:
@@ -30,6 +34,35 @@ def person_of(session: Session) -> str:
     """The subject's code; or else the file's stem; or, for a name such as run2, its folder."""
     stem = stem_of(session.source)
     return session.subject or (folder_of(session.source) if _ONLY_PARTS.fullmatch(stem) else stem)
+
+
+def subjects_of(sessions: Sequence[Session], known: Sequence[str] = ()) -> tuple[str, ...]:
+    """The people that are `known`, and those whom these files name. It warns of each newcomer.
+
+    A name counts only if it stands before a word such as train: `monday.edf` names nobody, and a
+    file without events is named after its motion.
+    """
+    subjects = {name.casefold(): name for name in known}
+    for session in sessions:
+        stem = stem_of(session.source)
+        is_named = session.events and stem != Path(session.source).stem
+        name = session.subject or (stem if is_named and not _ONLY_PARTS.fullmatch(stem) else "")
+        if name and name.casefold() not in subjects:
+            if subjects:
+                warn(
+                    name_of(session),
+                    f"it seems to be of {name!r}, and the model of "
+                    f"{', '.join(map(repr, subjects.values()))}. {_OWN_MODEL}",
+                )
+            subjects[name.casefold()] = name
+    return tuple(subjects.values())
+
+
+def names_of(training: Sequence[Session], test: Sequence[Session]) -> FileNames:
+    return {
+        side: tuple(PureWindowsPath(name_of(each)).name for each in own)  # takes either slash
+        for side, own in (("training", training), ("test", test))
+    }
 
 
 def paired(
@@ -53,7 +86,11 @@ def paired(
     tested = [name for name, (_, unseen) in people.items() if unseen]
     pooled = {tested[0] if len(tested) == 1 else "all": (list(sessions), list(held))}
     if len(people) == 2 and not (sessions[0].subject and held[0].subject):
-        return pooled, []
+        trained, other = people
+        return pooled, [
+            f"The model was trained on {trained} and tested on {other}, who may be two people. "
+            f"{_OWN_MODEL}"
+        ]
     return pooled, [
         "No training file has the same person as a test file, so one model was trained on all. "
         "To pair them, give them one subject code, or name them as in s01_train and s01_test."

@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from cuffwave._version import __version__
+from cuffwave.learning.people import FileNames
 from cuffwave.learning.scores import Score
 from cuffwave.reports import figures, palette
 from cuffwave.reports.folder import write_report
-from cuffwave.reports.page import Figure, Page, Spec
-from cuffwave.reports.wording import number
+from cuffwave.reports.page import Figure, Page, Section, Spec, Table
+from cuffwave.reports.wording import listed, number
+
+_MOST_FILES = 12
 
 
 def percent(share: float) -> str:
@@ -84,6 +87,18 @@ def _categories(title: str, names: Sequence[str], *, reverse: bool = False) -> S
         range=ends[::-1] if reverse else ends,
         showgrid=False,
     )
+
+
+def recordings_section(splits: Mapping[str, str], files: Mapping[str, FileNames]) -> Section:
+    rows = [
+        (person, listed(own["training"], _MOST_FILES), _tested(own["test"]) or splits[person])
+        for person, own in files.items()
+    ]
+    return Section("Recordings", [Table(header=("Person", "Trained on", "Tested"), rows=rows)])
+
+
+def _tested(names: Sequence[str]) -> str:
+    return f"on {listed(names, _MOST_FILES)}" if names else ""
 
 
 def write_evaluation(

@@ -250,3 +250,12 @@ def test_volts_without_a_unit_do_not_pass_for_still_eyes():
 def test_one_electrode_of_another_size_gives_a_warning(gain):
     with pytest.warns(DataWarning, match="FC4 is over 10 times"):
         trained().predict(changed(run(3, 4), lambda x, t: gain * x, ["FC4"]))
+
+
+def test_a_model_warns_of_another_person(tmp_path):
+    trained().save(tmp_path / "m.h5")
+    other = replace(run(3, 4), source="ben_run1.h5")
+    with pytest.warns(DataWarning, match="of 'ben', and the model of 'anna'"):
+        eeg.Model.load(tmp_path / "m.h5").predict(other)
+    with pytest.warns(DataWarning, match="of 'ben', and the model of 'anna'"):
+        eeg.train(other, add_to=tmp_path / "m.h5")

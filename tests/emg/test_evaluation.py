@@ -45,6 +45,12 @@ def test_a_test_on_another_subject_is_said_to_be_one():
     assert "one model was trained on all" in people_of([known], [unseen], None)[1][0]
 
 
+def test_files_of_two_names_are_not_silently_one_person():
+    evaluation = emg.evaluate(named("s1_train", repeats=2), test=named("s2_test", seed=1))
+    assert "trained on s1 and tested on s2" in evaluation.warnings[0]
+    assert evaluation.files == {"s2": {"training": ("s1_train.edf",), "test": ("s2_test.edf",)}}
+
+
 def test_one_recording_may_be_on_both_sides_only_with_other_trials():
     session = named("a")
     early, late = (replace(session, events=session.events[n : n + 12]) for n in (0, 12))

@@ -185,3 +185,24 @@ def test_labels_that_differ_in_case_are_one_motion(later):
 
 def test_one_channel_may_be_named_without_a_list():
     assert emg.train(cued(), channels="EMG2").channels == ("EMG2",)
+
+
+@pytest.mark.filterwarnings("error::cuffwave.DataWarning")
+def test_a_model_warns_of_another_person_but_not_of_another_name(tmp_path):
+    def named(name, seed):
+        return replace(cued(seed=seed, repeats=2), source=f"{name}.edf")
+
+    emg.train([named("s1_day1", 0), named("monday", 1)]).save(tmp_path / "m.h5")
+    model = emg.Model.load(tmp_path / "m.h5")
+    for name in ("S1_test", "tuesday", "day2_test"):
+        model.predict(named(name, 2))
+    with pytest.warns(DataWarning, match="of 's2', and the model of 's1'"):
+        model.predict(named("s2_test", 2))
+    with pytest.warns(DataWarning, match="of 'B', and the model of 'A'"):
+        emg.train([replace(named("x", n), subject=code) for n, code in enumerate("AB")])
+
+
+def test_a_recording_in_place_of_the_model_is_not_called_damaged(tmp_path):
+    (tmp_path / "a.csv").write_text("time_s,x\n0,1\n")
+    with pytest.raises(InputError, match=r"is not a model.*ahead of any recording"):
+        emg.Model.load(tmp_path / "a.csv")

@@ -29,6 +29,7 @@ def _summary(evaluation: Evaluation) -> dict[str, Any]:
         "controls": {control: results(control) for control in evaluation.controls},
         "bands_hz": {person: each.band_hz for person, each in evaluation.pictures.items()},
         "splits": evaluation.splits,
+        "files": evaluation.files,
         "settings": asdict(evaluation.settings),
         "shuffled": evaluation.shuffled,
         "warnings": evaluation.warnings,

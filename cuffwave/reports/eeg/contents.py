@@ -10,28 +10,35 @@ from cuffwave.eeg.settings import REST
 from cuffwave.learning.scores import Score
 from cuffwave.reports.eeg import pictures, roc
 from cuffwave.reports.page import Block, Facts, Page, Section, Table, Text, Warnings
-from cuffwave.reports.scores import interval, percent, score_figure, with_interval
+from cuffwave.reports.scores import (
+    interval,
+    percent,
+    recordings_section,
+    score_figure,
+    with_interval,
+)
 from cuffwave.reports.wording import listed, number
 
 _SHUFFLED = "The labels were shuffled, so every figure should be at chance."
 _COLUMNS = (
-    "Left or right, %",
-    "Chance, %",
+    "Left or right (%)",
+    "Chance (%)",
     "Window AUC",
-    "Events found, %",
-    "Chance, %",
-    "False windows, %",
+    "Events found (%)",
+    "Chance (%)",
+    "False windows (%)",
 )
 
 
 def page_of(evaluation: Evaluation) -> Page:
     sections = [
-        Section("Summary", list(_summary(evaluation))),
+        Section("What was found", list(_findings(evaluation))),
         Section("Methods and controls", list(_methods(evaluation))),
         Section("Movement or rest", list(_movement(evaluation))),
         Section("People", list(_people(evaluation))),
         Section("Beta rhythm", pictures.rhythm(evaluation.pictures)),
         Section("Coupling", pictures.coupling(evaluation.pictures)),
+        recordings_section(evaluation.splits, evaluation.files),
     ]
     return Page(title="Movement from EEG", subtitle=listed([*evaluation.splits]), sections=sections)
 
@@ -74,10 +81,9 @@ def _cells(own: Performance) -> list[str]:
     ]
 
 
-def _summary(evaluation: Evaluation) -> Iterator[Block]:
+def _findings(evaluation: Evaluation) -> Iterator[Block]:
     method, people = evaluation.methods[0], len(evaluation.splits)
     own, asked = evaluation.performance(method), evaluation.settings.false_positive_percent
-    yield Warnings([*[_SHUFFLED] * evaluation.shuffled, *evaluation.warnings])
     yield Facts(
         [
             ("Left or right", f"{percent(own.side.value)} %", _note(own.side)),
@@ -94,6 +100,7 @@ def _summary(evaluation: Evaluation) -> Iterator[Block]:
             ),
         ]
     )
+    yield Warnings([*[_SHUFFLED] * evaluation.shuffled, *evaluation.warnings])
     splits = listed(list(dict.fromkeys(evaluation.splits.values())))
     yield Text(
         f"These are for the method {method}{f', as means of {people} people' * (people > 1)}, "

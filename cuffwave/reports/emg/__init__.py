@@ -30,6 +30,7 @@ def _summary(evaluation: Evaluation) -> dict[str, Any]:
             for method in evaluation.methods
         },
         "splits": evaluation.splits,
+        "files": evaluation.files,
         "shuffled": evaluation.shuffled,
         "warnings": evaluation.warnings,
     }

@@ -7,11 +7,19 @@ from cuffwave.emg import Evaluation
 from cuffwave.emg.methods import METHODS
 from cuffwave.learning.scores import FEWEST_PEOPLE
 from cuffwave.reports.page import Block, Facts, Page, Section, Table, Text, Warnings
-from cuffwave.reports.scores import confusion_figure, interval, percent, score_figure, with_interval
+from cuffwave.reports.scores import (
+    confusion_figure,
+    interval,
+    percent,
+    recordings_section,
+    score_figure,
+    with_interval,
+)
 from cuffwave.reports.wording import listed, number, p_value
 
 _PERS = ("trial", "window")
 _MOST_DRAWN = 5
+_NETWORK_COLUMNS = ("Epochs", "epochs", 1), ("Converged (%)", "convergence_probability", 100)
 
 
 def in_brief(evaluation: Evaluation) -> str:
@@ -45,6 +53,7 @@ def page_of(evaluation: Evaluation) -> Page:
         caption = "Of each method's first model."
         table = Table(header=("Method", "Note"), rows=notes, caption=caption)
         sections.append(Section("What the methods chose", [table]))
+    sections.append(recordings_section(evaluation.splits, evaluation.files))
     return Page(
         title="Motions from EMG",
         subtitle=f"{people} {'person' if people == 1 else 'people'} · {motions} motions",
@@ -55,7 +64,7 @@ def page_of(evaluation: Evaluation) -> Page:
 def _how(evaluation: Evaluation) -> str:
     who = listed([name for name in evaluation.splits if name.isprintable()])
     ways = " or ".join(dict.fromkeys(evaluation.splits.values()))
-    return f"Each person ({who}) had models of their own, tested {ways}."
+    return f"Tested {ways}, for {'each of ' * (len(evaluation.splits) > 1)}{who}."
 
 
 def _findings(evaluation: Evaluation) -> Iterator[Block]:
@@ -97,29 +106,8 @@ def _findings(evaluation: Evaluation) -> Iterator[Block]:
 
 def _methods(evaluation: Evaluation) -> Iterator[Block]:
     methods, first = evaluation.methods, evaluation.methods[0]
-    rows = []
-    for method in methods:
-        row = [method]
-        for per in _PERS:
-            p = math.nan if method == first else evaluation.p_value(method, first, per)
-            row += [with_interval(evaluation.score(method, per)), p_value(_corrected(p, methods))]
-        if evaluation.networks:
-            network = evaluation.networks.get(method, {})
-            row.append(number(network.get("epochs", math.nan), 0))
-            row.append(number(100 * network.get("convergence_probability", math.nan), 0))
-        rows.append(row)
-    header = ["Method", "Per trial (%)", "p", "Per window (%)", "p"]
-    header += ["Epochs", "Converged (%)"] if evaluation.networks else []
-    across = (
-        "people" if len(evaluation.splits) >= FEWEST_PEOPLE else "trials, as the people are few"
-    )
-    yield Table(
-        header=header,
-        rows=rows,
-        numeric=range(1, len(header)),
-        caption=f"p is of a paired t-test against {first} across {across}, multiplied by the "
-        "number of comparisons.",
-    )
+    if len(methods) > 1 or evaluation.networks:
+        yield _compared(evaluation)
     if len(methods) > 1:
         series = {f"per {per}": [evaluation.score(m, per) for m in methods] for per in _PERS}
         chance = evaluation.score(first).chance
@@ -128,6 +116,34 @@ def _methods(evaluation: Evaluation) -> Iterator[Block]:
         header=("Method", "Is", "Window (ms)"),
         rows=[(m, METHODS[m].summary, f"{1000 * METHODS[m].window_s:g}") for m in methods],
         numeric=(2,),
+    )
+
+
+def _compared(evaluation: Evaluation) -> Table:
+    methods, (first, *others) = evaluation.methods, evaluation.methods
+    header, columns = ["Method"], [list(methods)]
+    for per in _PERS:
+        header.append(f"Per {per} (%)")
+        columns.append([with_interval(evaluation.score(method, per)) for method in methods])
+        if others:
+            tests = (_corrected(evaluation.p_value(m, first, per), methods) for m in others)
+            header.append("p")
+            columns.append([p_value(p) for p in (math.nan, *tests)])
+    for title, key, factor in _NETWORK_COLUMNS if evaluation.networks else ():
+        header.append(title)
+        values = (evaluation.networks.get(method, {}).get(key, math.nan) for method in methods)
+        columns.append([number(factor * value, 0) for value in values])
+    few = len(evaluation.splits) < FEWEST_PEOPLE
+    across = "trials, as the people are few" if few else "people"
+    caption = (
+        f"p is of a paired t-test against {first} across {across}, multiplied by the number of "
+        "comparisons."
+    )
+    return Table(
+        header=header,
+        rows=list(zip(*columns, strict=True)),
+        numeric=range(1, len(header)),
+        caption=caption if others else "",
     )
 
 
