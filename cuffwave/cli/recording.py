@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cuffwave.cli.options import DeviceName, Faults, Force, Subject
-from cuffwave.cli.terminal import show_error, show_result
+from cuffwave.cli.terminal import show_error, show_result, show_warning
 
 if TYPE_CHECKING:
     from cuffwave.protocols import Recorded
@@ -147,5 +147,6 @@ def _record(
         f"Saved {recorded.duration_s:.1f} s in {recorded.path}. Outcome: {recorded.outcome}."
     )
     if recorded.outcome != "finished":
-        show_error(f"The recording did not finish. {recorded.cause}")
+        show = show_warning if recorded.outcome == "aborted" else show_error
+        show(f"The recording did not finish. {recorded.cause}")
         raise typer.Exit(status)

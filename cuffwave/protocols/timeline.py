@@ -6,6 +6,7 @@ from cuffwave.protocols.steps import CuffAction, Phase, Protocol, Reading, Singl
 from cuffwave.sessions import labels
 
 _MOST_ROWS = 120
+_HIGHEST_USUAL_DIASTOLIC_MMHG = 90.0
 
 
 def clock(seconds: float) -> str:
@@ -41,10 +42,20 @@ def timeline(protocol: Protocol, seed: int) -> str:
     notes = [f"It takes {clock(duration_s(plan))} min, without waits."]
     if protocol.uses_cuffs:
         notes.append(f"The ceiling is {protocol.heading.ceiling_mmhg:g} mmHg.")
+    if any(_occludes(action) for step in plan if isinstance(step, Phase) for action in step.cuffs):
+        notes.append(
+            f"A hold above {_HIGHEST_USUAL_DIASTOLIC_MMHG:g} mmHg cuts the flow to the hand, and "
+            "spoils the pulses for `vascular`."
+        )
     if is_shuffled(protocol.steps):
         notes.append(f"This is the order for seed {seed}.")
     title = ": ".join(filter(None, (protocol.name, protocol.description)))
     return "\n".join((title, "", *lines, "", " ".join(notes)))
+
+
+def _occludes(action: CuffAction) -> bool:
+    is_fixed = action.action == "hold" and action.below_diastolic_mmhg is None
+    return is_fixed and (action.mmhg or 0) > _HIGHEST_USUAL_DIASTOLIC_MMHG
 
 
 def _rows(plan: Sequence[Single]) -> Iterator[tuple[str, str, str, str]]:
@@ -57,10 +68,15 @@ def _rows(plan: Sequence[Single]) -> Iterator[tuple[str, str, str, str]]:
             note = f"proximal cuff: to {step.mmhg:g} mmHg, then down at {step.rate_mmhg_s:g} mmHg/s"
             yield clock(now_s), label_of(step), f"about {step.duration_s:g}", note
         else:
-            yield clock(now_s), step.phase, f"{step.duration_s:g}", ""
+            yield clock(now_s), step.phase, f"{step.duration_s:g}", _about_task(step)
             for action in step.cuffs:
                 yield clock(now_s + action.at_s), "", "", _in_words(action)
         now_s += step.duration_s
+
+
+def _about_task(step: Phase) -> str:
+    task = labels.task_of(step.phase)
+    return f"has the questions, stop rules and time limit of {task}" if task else ""
 
 
 def _in_words(action: CuffAction) -> str:

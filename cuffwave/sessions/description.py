@@ -65,7 +65,7 @@ class Description:
             ("Subject", self.subject),
             ("Started", self.started or ""),
             ("Outcome", ": ".join(filter(None, (self.outcome, self.outcome_cause)))),
-            *(("Device", json.dumps(device, ensure_ascii=False)) for device in self.devices),
+            *(("Device", _in_words(device)) for device in self.devices),
         ]
         channels = [
             (c.name, c.unit, f"{c.rate_hz:.8g}", str(c.samples), c.role) for c in self.channels
@@ -87,6 +87,18 @@ class Description:
         lines = _aligned([("Event", "Onset (s)", "Duration (s)"), *rows])
         hidden = len(self.events) - len(shown)
         return f"{lines}\nand {hidden} more; --json lists them all." if hidden else lines
+
+
+def _in_words(device: Mapping[str, Any]) -> str:
+    """Its calibration and the rest are left to --json."""
+    if "kind" not in device:
+        return json.dumps(device, ensure_ascii=False)
+    facts = (
+        ":".join(str(device[key]) for key in ("kind", "port") if device.get(key)),
+        str(device.get("firmware") or ""),
+        f"{device['lost_samples']} samples lost" if "lost_samples" in device else "",
+    )
+    return ", ".join(filter(None, facts))
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> str:

@@ -61,6 +61,7 @@ def analyse(
     upper = channels.require(session, "proximal", proximal)
     lower = channels.choose(session, "distal", distal)
     heart = channels.choose(session, "ecg", ecg)
+    holds = None
     try:
         _require_sites(upper, lower, distance_cm)
         settings = Settings.resolve(
@@ -92,7 +93,8 @@ def analyse(
         table = table_of(columns | {"phase": phase_at(phases, columns["onset_s"])})
         diagnosis.require_beats(table)
     except InputError as error:
-        raise InputError(f"{session.source or 'The session'}: {error}") from None
+        causes = (str(error), *(holds.warnings(session) if holds else ()))
+        raise InputError(f"{session.source or 'The session'}: {' '.join(causes)}") from None
 
     accepted, readings = table[table["accepted"]], Readings()
     warnings = [*diagnosis.about_recording(session, holds), *diagnosis.about_polarity(near)]

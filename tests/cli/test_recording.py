@@ -105,6 +105,25 @@ def test_a_built_in_protocol_is_a_start_for_ones_own(command, tmp_path):
     assert (refused.status, "step 4 ('cold_pressor')" in refused.err) == (2, True)
 
 
+def test_the_timeline_marks_tasks_and_holds_that_occlude(command, tmp_path):
+    text = command("protocol", "show", "vascular").out
+    usual = command("protocol", "check", "vascular").out
+    assert "time limit of cold_pressor" in usual
+    assert "cuts the flow" not in usual
+    text = text.replace("mmhg = 60, below_diastolic_mmhg = 15", "mmhg = 150")
+    (tmp_path / "p.toml").write_text(text.replace("cold_pressor", "ice"))
+    odd = command("protocol", "check", tmp_path / "p.toml").out
+    assert "time limit of cold_pressor" not in odd
+    assert "cuts the flow" in odd
+
+
+def test_info_gives_the_device_in_a_line(command, tmp_path):
+    command("record", *SIM, "--seconds", "1", "-o", tmp_path / "s.h5")
+    assert (
+        "cuff:sim, cuffwave emulator 1, 0 samples lost\n" in command("info", tmp_path / "s.h5").out
+    )
+
+
 def test_devices_lists_the_kinds(command):
     assert "dual-cuff rig" in command("devices").out
 

@@ -53,6 +53,12 @@ def test_a_hold_above_the_measured_diastolic_is_warned_of(tmp_path):
     assert "above the diastolic" in analysed(tmp_path, text).warnings[0]
 
 
+def test_a_hold_that_stops_the_pulse_is_named_as_the_cause(tmp_path):
+    text = load("rest").text.replace("mmhg = 60, below_diastolic_mmhg = 15", "mmhg = 190")
+    with pytest.raises(cuffwave.InputError, match=r"held at 1\d\d mmHg"):
+        analysed(tmp_path, text)
+
+
 def test_beats_that_a_pump_disturbs_are_marked(tmp_path, monkeypatch):
     monkeypatch.setattr(emulator, "_LEAK_S", 700.0)
     beats = analysed(tmp_path, load("rest").text, faults=["leak"]).beats
