@@ -125,8 +125,10 @@ def _traces(recent: Recent) -> list[dict[str, Any]]:
 
 def _round_up(values: Floats) -> Floats:
     """To 1, 2, 5, 10 and so on, so that a scale stands still while the signal is steady."""
-    decade: Floats = 10.0 ** np.floor(np.log10(values))
-    return decade * np.select([values <= n * decade for n in (1, 2, 5)], (1, 2, 5), 10)
+    decade = 10.0 ** np.floor(np.log10(values))
+    return np.select(
+        [values <= n * decade for n in (1, 2, 5)], [decade, 2 * decade, 5 * decade], 10 * decade
+    )
 
 
 def _mouth_mmhg(status: Status) -> float | None:
