@@ -45,7 +45,7 @@ def layout(height_px: int, **options: Any) -> Spec:
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
         "margin": {"l": 76, "r": 20, "t": 32, "b": 52},
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "legend": _legend_above(1.02),
         "hoverlabel": {"namelength": -1},
         **options,
     }
@@ -59,6 +59,16 @@ def rows(x: Spec, ys: Sequence[Spec], *, gap: float = 0.04) -> Spec:
         top = 1 - row * height
         axes[f"yaxis{_suffix(row)}"] = {**y, "domain": [max(0, top - height + gap), top]}
     return axes
+
+
+def row_legends(axes: Spec, traces: Sequence[Spec]) -> tuple[Spec, list[Spec]]:
+    """A legend above each panel of `rows`, and the traces, each listed in its own panel's."""
+    legends = {
+        name.replace("yaxis", "legend"): _legend_above(y["domain"][1])
+        for name, y in axes.items()
+        if name.startswith("yaxis")
+    }
+    return legends, [{**trace, "legend": "legend" + trace["yaxis"][1:]} for trace in traces]
 
 
 def columns(panels: Sequence[tuple[Spec, Spec]], *, gap: float = 0.1) -> Spec:
@@ -114,6 +124,10 @@ def band(x: Floats, low: Floats, high: Floats, colour: str, **options: Any) -> S
         "showlegend": False,
         **options,
     }
+
+
+def _legend_above(top: float) -> Spec:
+    return {"orientation": "h", "x": 0, "y": top, "yanchor": "bottom"}
 
 
 def _suffix(panel: int) -> str:

@@ -18,6 +18,7 @@ from cuffwave.sessions import Channel, Event
 _LOST = -32768
 _LEVELS_PER_SWING = 500  # finer than a panel's pixels; any more would only store noise
 _SWING_S = 2.0
+_LEGEND_GAP_PX = 48
 
 
 def timeline(
@@ -32,6 +33,7 @@ def timeline(
     shades: Sequence[Spec] = (),
     window_s: tuple[float, float] | None = None,
     shade_name: str = "",
+    legend_per_panel: bool = False,
 ) -> Figure:
     """Panels above one another, each given by its y axis.
 
@@ -46,11 +48,16 @@ def timeline(
         hoverformat=".3f",
         exponentformat="none",
     )
+    if legend_per_panel:
+        axes = figures.rows(time, panels, gap=_LEGEND_GAP_PX / height_px)
+        legends, traces = figures.row_legends(axes, traces)
+    else:
+        axes, legends = figures.rows(time, panels), {}
     return Figure(
         name=name,
         caption=caption,
         traces=traces,
-        layout=figures.layout(height_px, **figures.rows(time, panels)),
+        layout=figures.layout(height_px, **axes, **legends),
         timeline={
             "duration_s": duration_s,
             "strips": strips,

@@ -45,6 +45,13 @@ def test_a_users_text_stays_text(page):
     assert MARKUP in page.locator("#heat-map .annotation-text").all_text_contents()
 
 
+def test_each_trend_has_its_own_legend_as_colours_repeat(page):
+    legends = page.locator("#trends .scrollbox").all()
+    names = [legend.locator("text").all_text_contents() for legend in legends]
+    assert ["fit on the next beat", "fit"] in names
+    assert ["systolic", "diastolic"] in names
+
+
 def test_a_figure_can_be_saved(page):
     with page.expect_download() as download:
         page.locator("#trends").get_by_text("Save SVG").click()

@@ -75,4 +75,5 @@ def trends(analysis: Analysis) -> Figure:
         duration_s=marks.duration_s(analysis),
         strips=marks.phase_spans(analysis),
         shades=[marks.rejected_spans(analysis)],
+        legend_per_panel=True,
     )
