@@ -8,6 +8,8 @@ from typing import Any
 from cuffwave._errors import InputError
 from cuffwave.console import workers
 from cuffwave.console.job import CueShown, Folder, Job, JobSpec, TrainSpec
+from cuffwave.console.library import Library
+from cuffwave.console.tasks import Tasks
 from cuffwave.console.view import cue_view, job_view
 from cuffwave.drivers.registry import kinds
 from cuffwave.drivers.transport.ports import list_ports
@@ -18,6 +20,8 @@ class ConsoleState:
     """Requests only read this state or queue a command in it, so no page can hold up a job."""
 
     def __init__(self, folder: Path) -> None:
+        self.library = Library(folder)
+        self.tasks = Tasks(self.library.folder)
         self._folder = Folder(folder)
         self._job: Job | None = None
         self._jobs = 0
@@ -89,6 +93,7 @@ class ConsoleState:
         self.press("stop")
         with self._starting:
             self._end_job()
+        self.tasks.close()
         self._pool.close()
 
     def _end_job(self) -> None:

@@ -8,7 +8,7 @@ const addressOf = (path, query = {}) => `${path}?${new URLSearchParams({ ...quer
 async function ask(path, query, options) {
   const response = await fetch(addressOf(path, query), options);
   const answer = await response.json();
-  if (!response.ok) throw new Error(answer.error);
+  if (!response.ok) throw Object.assign(new Error(answer.error), { field: answer.field });
   return answer;
 }
 

@@ -1,0 +1,11 @@
+// An open list of a <select> takes the key's press for itself, and leaves the page its release.
+function onEscape(act) {
+  let pressed = false;
+  for (const type of ["keydown", "keyup"]) {
+    addEventListener(type, (event) => {
+      if (event.key !== "Escape") return;
+      if (type === "keydown" || !pressed) act();
+      pressed = type === "keydown";
+    }, true);
+  }
+}

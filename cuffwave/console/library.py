@@ -1,0 +1,158 @@
+"""The console's folder: the one way from a name to a path in it, free names, and kept choices."""
+
+import json
+import os
+import re
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from cuffwave._errors import InputError
+from cuffwave._output import atomic_file
+from cuffwave.console.messages import FieldError
+from cuffwave.console.web import Form
+from cuffwave.formats import folders, read
+from cuffwave.formats.tables.csv_export import events_path
+from cuffwave.sessions import Session
+from cuffwave.sessions.journal import journal_of
+
+_KEPT = ".cuffwave"  # beside the files that it is about; hidden, so that no search finds it
+_CHOICES_VERSION = 1
+# No part is hidden or climbs up, and none holds what Windows takes for a drive or a folder.
+_PART = re.compile(r"[^./\\:\x00-\x1f][^/\\:\x00-\x1f]{0,254}")
+_HINTS = {"encoding", "decimal", "sheet", "variables", "labels", "label_pattern", "rename"}
+_VASCULAR = {"proximal", "distal", "ecg", "breathing", "distance_cm", "inverted", "lag_ms"}
+
+
+class Choices(Form):
+    """What a person chose for a file. An empty field leaves it to cuffwave."""
+
+    rate_hz: float | None = Field(default=None, gt=0)
+    events: str = ""  # a name in the library
+    encoding: str = ""
+    decimal: Literal["", ".", ","] = ""
+    sheet: str = ""
+    variables: str = ""
+    labels: str = ""
+    label_pattern: str = ""
+    rename: list[str] = Field(default=[])
+    subject: str = Field(default="", max_length=200)
+    analysis: Literal["", "vascular", "emg", "eeg"] = ""
+    proximal: str = ""
+    distal: str = ""
+    ecg: str = ""
+    breathing: str = ""
+    distance_cm: float | None = Field(default=None, gt=0)
+    inverted: Literal["auto", "none", "proximal", "distal", "both"] = "auto"
+    lag_ms: float | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Source:
+    """A recording with what was chosen for it. It can be sent to another process."""
+
+    name: str
+    path: Path
+    events: Path | None
+    choices: Choices
+
+    def reading(self) -> dict[str, Any]:
+        """The keywords of `cuffwave.read`."""
+        hints = self.choices.model_dump(include=_HINTS, exclude_defaults=True)
+        return {"rate_hz": self.choices.rate_hz, "events": self.events, **hints}
+
+    def vascular(self) -> dict[str, Any]:
+        """The keywords of `sysid.analyse`."""
+        return self.choices.model_dump(include=_VASCULAR, exclude_defaults=True)
+
+    def read(self) -> Session:
+        session = read(self.path, **self.reading())
+        return replace(session, subject=self.choices.subject or session.subject)
+
+
+class Library:
+    """A name is a path from the folder on, with / between its parts, such as "day 1/S01.h5"."""
+
+    def __init__(self, folder: Path) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot use {folder}: {error.strerror}. Choose another.") from error
+        self.folder = folder.resolve()
+        self._promised: set[Path] = set()
+        self._naming = threading.Lock()
+
+    def path(self, name: str, field: str = "") -> Path:
+        """Where a name leads, whether or not something is there. Never out of the folder."""
+        if not all(map(_PART.fullmatch, name.split("/"))):
+            raise FieldError(f"“{name[:80]}” cannot be a name in the library.", field)
+        return self.require_inside(self.folder / name, field)
+
+    def existing(self, name: str, field: str = "") -> Path:
+        if not os.path.exists(path := self.path(name, field)):  # noqa: PTH110 (never raises)
+            raise FieldError(f"{name} is not in the library. It may have been moved.", field)
+        return path
+
+    def holds(self, path: Path) -> bool:
+        """Whether a path lies in the folder, once all links are followed."""
+        try:
+            return Path(os.path.realpath(path)).is_relative_to(self.folder)
+        except (OSError, ValueError):
+            return False
+
+    def require_inside(self, path: Path, field: str = "") -> Path:
+        if not self.holds(path):
+            raise FieldError(
+                f"{path.name} leads out of the library's folder. Copy the file itself into it.",
+                field,
+            )
+        return path
+
+    def name_of(self, path: Path) -> str:
+        return path.relative_to(self.folder).as_posix()
+
+    def free(self, stem: str, suffix: str = "") -> Path:
+        """The first of STEM, STEM-2, STEM-3… that is neither there nor promised to other work."""
+        with self._naming:
+            names = (f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
+            path = next(path for path in map(self.path, names) if not self._is_taken(path))
+            self._promised.add(path)
+            return path
+
+    def release(self, path: Path) -> None:
+        """Let `free` give a name again, once the work that it was promised to has ended."""
+        self._promised.discard(path)
+
+    def source(self, name: str, choices: Choices | None = None) -> Source:
+        """With the kept choices, unless others are given. All its files lie in the folder."""
+        path, choices = self.existing(name), choices or self.choices(name)
+        if path.is_dir():
+            raise InputError(f"{name} is a folder. Choose a recording in it.")
+        events = self.existing(choices.events, "events") if choices.events else None
+        beside = events_path(path)
+        events = events or (beside if beside.exists() else None)
+        for file in folders.files_of(path, events):
+            self.require_inside(file)
+        return Source(name=name, path=path, events=events, choices=choices)
+
+    def choices(self, name: str) -> Choices:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return Choices.model_validate(json.loads(self._kept(name).read_bytes())["choices"])
+        return Choices()
+
+    def keep(self, name: str, choices: Choices) -> None:
+        kept = {"version": _CHOICES_VERSION, "choices": choices.model_dump(exclude_defaults=True)}
+        with atomic_file(self._kept(name), overwrite=True) as path:
+            path.write_text(json.dumps(kept, indent=2) + "\n")
+
+    def _kept(self, name: str) -> Path:
+        path = self.path(name)
+        return self.require_inside(path.parent / _KEPT / f"{path.name}.json")
+
+    def _is_taken(self, path: Path) -> bool:
+        return path in self._promised or any(map(os.path.lexists, (path, journal_of(path))))
