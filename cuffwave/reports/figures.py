@@ -1,14 +1,33 @@
 """Pieces of plotly figures in the house style. Names and titles given here are plain text."""
 
 import html
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cuffwave._numerics import Floats
-from cuffwave.reports.page import Spec
+from cuffwave.reports.page import Figure, Spec
 from cuffwave.reports.palette import GREY, GRID, INK, translucent
+from cuffwave.reports.wording import interval_cells, with_interval
+
+_PANEL_FOOT_PX = 52  # for the ticks and the title below a panel
+_LONGEST_LABEL = 40
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Interval:
+    """A difference with its confidence interval, for `intervals`."""
+
+    panel: str  # the measure, with its unit
+    row: str
+    value: float
+    low: float
+    high: float
+    real: bool  # drawn filled
+    colour: str = INK
 
 
 def literal(text: str) -> str:
@@ -145,6 +164,88 @@ def broken(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
     """A series of beats, with a break wherever there are none."""
     holes = np.flatnonzero(np.diff(time_s) > 3) + 1
     return np.insert(time_s, holes, time_s[holes]), np.insert(values, holes, np.nan)
+
+
+def intervals(
+    name: str, caption: str, items: Sequence[Interval], *, across: int = 3, height_px: int = 0
+) -> Figure:
+    """A forest plot: a grid of panels, `across` wide, that share their rows and show zero."""
+    panels = list(dict.fromkeys(item.panel for item in items))
+    labels = list(dict.fromkeys(item.row for item in items))
+    across = max(1, min(across, len(panels)))
+    down = max(1, math.ceil(len(panels) / across))
+    height_px = height_px or down * (_PANEL_FOOT_PX + 12 + 26 * len(labels))
+    foot, gap = _PANEL_FOOT_PX / height_px, 0.05
+    axes, traces = {}, []
+    for index, panel in enumerate(panels):
+        n, (row, column) = _suffix(index), divmod(index, across)
+        own = [item for item in items if item.panel == panel]
+        ends = [0, *(x for i in own for x in (i.low, i.value, i.high) if math.isfinite(x))]
+        width = max(ends) - min(ends) or 1.0
+        left = column * (1 + gap) / across
+        axes[f"xaxis{n}"] = axis(
+            panel,
+            anchor=f"y{n}",
+            domain=[left, min(1, left + (1 + gap) / across - gap)],
+            range=[min(ends) - 0.08 * width, max(ends) + 0.34 * width],  # room for the values
+            showgrid=False,
+            zeroline=True,
+            zerolinecolor=GREY,
+            nticks=5,
+            automargin=False,
+            fixedrange=True,
+        )
+        axes[f"xaxis{n}"]["title"] |= {"standoff": 4, "font": {"size": 12}}
+        axes[f"yaxis{n}"] = axis(
+            "",
+            anchor=f"x{n}",
+            domain=[1 - (row + 1) / down + foot, 1 - row / down],
+            range=[len(labels) - 0.5, -0.5],
+            tickvals=list(range(len(labels))),
+            ticktext=[literal(_shortened(label)) for label in labels],
+            showticklabels=not column,
+            showline=False,
+            ticks="",
+            fixedrange=True,
+        )
+        traces += [in_column(index, t) for i in own for t in _interval(i, labels.index(i.row))]
+    margin = {"l": 10, "r": 8, "t": 6, "b": 0}
+    return Figure(
+        name=name,
+        caption=caption,
+        traces=traces,
+        layout=layout(height_px, showlegend=False, margin=margin, **axes),
+    )
+
+
+def _interval(item: Interval, place: int) -> list[Spec]:
+    figures = item.value, item.low, item.high
+    dot = points(
+        item.row,
+        item.colour if item.real else "white",
+        x=[item.value],
+        y=[place],
+        hovertext=[f"{literal(item.row)}: {with_interval(*figures, signed=True)}"],
+        hoverinfo="text",
+    )
+    dot["marker"] |= {"size": 8, "line": {"color": item.colour, "width": 1.5}}
+    value = {
+        "type": "scatter",
+        "mode": "text",
+        "x": [item.high if math.isfinite(item.high) else item.value],
+        "y": [place],
+        "text": ["  " + interval_cells(*figures, signed=True)[0]],
+        "textposition": "middle right",
+        "textfont": {"color": INK if item.real else GREY, "size": 11},
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+    }
+    bar = line("", item.colour, x=[item.low, item.high], y=[place, place], hoverinfo="skip")
+    return [bar, dot, value]
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…"
 
 
 def _legend_above(top: float) -> Spec:

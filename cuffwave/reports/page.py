@@ -2,19 +2,20 @@
 
 import json
 import math
-from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib.resources import files
-from typing import Any
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from numpy.typing import NDArray
 
 from cuffwave._version import __version__
+from cuffwave.reports.packing import typed
 
 Spec = dict[str, Any]  # a piece of a plotly figure; plotly's own classes are slow to validate
+Level = Literal["good", "care", "bad"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +33,23 @@ class Warnings:
 
 
 @dataclass(frozen=True, slots=True)
+class Verdict:
+    """Whether the results can be trusted: a few words, and the reasons with their own levels."""
+
+    level: Level
+    headline: str
+    reasons: Sequence[tuple[Level, str]]
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A table's cell that leads to a relative address."""
+
+    text: str
+    href: str
+
+
+@dataclass(frozen=True, slots=True)
 class Facts:
     """Headline figures, each a name, a value and a note."""
 
@@ -43,14 +61,19 @@ class Table:
     """Rows of text. The columns in `numeric` are set flush right."""
 
     header: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Sequence[str | Link]]
     numeric: Sequence[int] = ()
+    marked: Sequence[int] = ()  # the rows that must stand out
     caption: str = ""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Figure:
-    """A plotly figure, whose traces and layout may hold NumPy arrays."""
+    """A plotly figure, whose traces and layout may hold NumPy arrays, or packed ones.
+
+    A trace's `meta` says what a click on a point does: {"links": an address for each point}
+    opens that, and {"beat": "y"} shows the beat whose time is the point's y (or another key).
+    """
 
     name: str  # unique on its page: the element's id, and the name of the saved file
     caption: str
@@ -59,7 +82,34 @@ class Figure:
     timeline: Mapping[str, Any] | None = None  # see timeline.py
 
 
-Block = Text | Warnings | Facts | Table | Figure
+@dataclass(frozen=True, slots=True)
+class Switch:
+    """One figure at a time. Each place in the keys becomes a group of buttons."""
+
+    views: Mapping[tuple[str, ...], Figure]
+    first: tuple[str, ...] | None = None  # the view that opens, if not the first
+
+    @property
+    def groups(self) -> list[list[str]]:
+        return [list(dict.fromkeys(labels)) for labels in zip(*self.views, strict=True)]
+
+
+@dataclass(frozen=True, slots=True)
+class Fold:
+    """Detail that shows on a click. Shows nothing when there is none."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """Blocks side by side, where the window is wide enough."""
+
+    blocks: Sequence["Block"]
+
+
+Block = Text | Warnings | Verdict | Facts | Table | Figure | Switch | Fold | Row
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,9 +123,13 @@ class Page:
     title: str
     subtitle: str
     sections: Sequence[Section]
+    beats: Spec | None = None  # what a click on a beat shows; see vascular/beats.py
 
-    def html(self) -> str:
-        """The whole page, with its styles, scripts and data inside."""
+    def html(self, *, plotly_src: str = "") -> str:
+        """The whole page, with its styles, scripts and data inside.
+
+        With `plotly_src`, it loads plotly from that relative address, where `plotly_js` must be.
+        """
         environment = Environment(
             loader=PackageLoader("cuffwave.reports", "assets"),
             autoescape=True,
@@ -85,10 +139,21 @@ class Page:
         )
         environment.filters["kind"] = lambda block: type(block).__name__
         environment.filters["figure_json"] = _figure_json
-        plotly_js = files("plotly") / "package_data" / "plotly.min.js"
+        environment.filters["script_json"] = script_json
         return environment.get_template("page.html").render(
-            page=self, version=__version__, plotly_js=plotly_js.read_text(encoding="utf-8")
+            page=self,
+            version=__version__,
+            plotly_src=plotly_src,
+            plotly_js="" if plotly_src else plotly_js().read_text(encoding="utf-8"),
         )
+
+
+def plotly_js() -> Path:
+    """The script that plotly's package ships, found without importing the package."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("Reports need plotly: pip install plotly", name="plotly")
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
 def _figure_json(figure: Figure) -> str:
@@ -104,7 +169,7 @@ def strict_json(value: object) -> str:
 
 def script_json(value: object) -> str:
     """JSON that cannot end the script element it sits in. Arrays become plotly's typed arrays."""
-    text = json.dumps(_plain(value), separators=(",", ":"), allow_nan=False, default=_typed_array)
+    text = json.dumps(_plain(value), separators=(",", ":"), allow_nan=False, default=typed)
     return text.replace("<", "\\u003c")
 
 
@@ -116,13 +181,3 @@ def _plain(value: object) -> object:
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _typed_array(values: NDArray[Any]) -> dict[str, str]:
-    # Single precision is kept where it was asked for; times in a long recording need double.
-    dtype = "f4" if values.dtype == np.float32 else "f8"
-    return {
-        "dtype": dtype,
-        "shape": ",".join(map(str, values.shape)),
-        "bdata": b64encode(values.astype(f"<{dtype}").tobytes()).decode("ascii"),
-    }

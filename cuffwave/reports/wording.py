@@ -11,6 +11,33 @@ def number(value: float, decimals: int = 1, *, signed: bool = False) -> str:
     return f"{value:{'+' if signed else ''}z.{decimals}f}".replace("-", "−")
 
 
+def decimals_for(margin: float) -> int:
+    """The decimals of a value that is good to ± `margin`: 0 from 3 up, 1 from 0.3, and so on."""
+    if not 0 < margin < math.inf:
+        return 1
+    return min(6, max(0, -math.floor(math.log10(margin / 3))))
+
+
+def interval_cells(
+    value: float, low: float, high: float, *, signed: bool = False
+) -> tuple[str, str]:
+    """A value and its interval, both with the digits that the interval supports."""
+    decimals = decimals_for((high - low) / 2)
+    middle, *ends = (number(each, decimals, signed=signed) for each in (value, low, high))
+    return middle, " to ".join(ends) if math.isfinite(high - low) else "–"
+
+
+def with_interval(value: float, low: float, high: float, *, signed: bool = False) -> str:
+    """As in "−4.1 (−5.0 to −3.2)"."""
+    middle, ends = interval_cells(value, low, high, signed=signed)
+    return middle if ends == "–" else f"{middle} ({ends})"
+
+
+def spoken(identifier: str) -> str:
+    """A stored name such as "cold_pressor", as a reader would write it."""
+    return identifier.replace("_", " ")
+
+
 def duration(seconds: float) -> str:
     minutes, rest_s = divmod(round(seconds), 60)
     if minutes >= 60:

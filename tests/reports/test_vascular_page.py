@@ -54,5 +54,5 @@ def test_each_trend_has_its_own_legend_as_colours_repeat(page):
 
 def test_a_figure_can_be_saved(page):
     with page.expect_download() as download:
-        page.locator("#trends").get_by_text("Save SVG").click()
+        page.locator("#trends").get_by_title("Save as SVG").click()
     assert "Transit time" in download.value.path().read_text("utf-8")

@@ -6,16 +6,7 @@ const LOST = -32768;
 const STRIP_PX = 20;
 const LETTER_PX = 6.5;
 
-function bytesOf(base64) {
-  const text = atob(base64);
-  const bytes = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  return bytes;
-}
-
-function arrayOf({ dtype, bdata }) {
-  return new (dtype === "f4" ? Float32Array : Float64Array)(bytesOf(bdata).buffer);
-}
+const arrayOf = (values) => values;
 
 async function levelsOf(packed) {
   const stream = new Blob([bytesOf(packed)]).stream().pipeThrough(new DecompressionStream("deflate"));
