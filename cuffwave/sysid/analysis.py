@@ -145,6 +145,7 @@ def _run_stages(
         if is_pressure and estimates
         else None,
         pulse_fits=readings.pulse_fits,
+        fitted=readings.fitted,
         manoeuvres=manoeuvres,
         autonomic=measure_phases(
             manoeuvres.tachogram, phases, [(v.start_s, v.end_s) for v in manoeuvres.valsalva]

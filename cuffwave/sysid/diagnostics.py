@@ -11,11 +11,13 @@ from cuffwave.signals.heartbeats import is_blunt
 from cuffwave.signals.pulses import FASTEST_BPM
 from cuffwave.signals.sinus import Kind, Stretch
 from cuffwave.signals.units import mmhg_per_unit
+from cuffwave.sysid.artery.instruments.finding import FAULTS
 from cuffwave.sysid.artery.settings import HIGHEST_SOUND_RATE_HZ, Settings
 from cuffwave.sysid.cardiac.channels import Site
 from cuffwave.sysid.cardiac.holds import Holds
 from cuffwave.sysid.cardiac.phases import SHORTEST_PHASE_S, Labels
 from cuffwave.sysid.cardiac.screening import REASONS
+from cuffwave.sysid.cautions import Caution
 from cuffwave.sysid.result import Analysis
 
 _NO_ECG_UNITS = ("bpm", "1/min", "ohm", "%")
@@ -46,7 +48,11 @@ def warnings_about(
     if distal:
         yield from _about_lag(analysis, distal.channel)
         yield from _about_polarity(distal)
-        yield from (each.text for each in analysis.instrument if not each.corrected)
+        yield from (
+            Caution(each.text, "results", f"Not corrected: {FAULTS[each.kind]}")
+            for each in analysis.instrument
+            if not each.corrected
+        )
         yield from _about_models(analysis.beats, analysis.settings)
         yield from _about_markers(session, analysis.phases)
     if analysis.ecg:
@@ -65,7 +71,11 @@ def require_beats(reasons: Labels) -> None:
 
 def _about_recording(session: Session, holds: Holds | None) -> Iterator[str]:
     if session.outcome not in (None, "finished"):
-        yield f"The recording did not finish ({session.outcome}). {session.outcome_cause}".strip()
+        yield Caution(
+            f"The recording did not finish ({session.outcome}). {session.outcome_cause}".strip(),
+            "signals",
+            "The recording did not finish",
+        )
     if holds:
         yield from holds.warnings(session)
 
@@ -73,27 +83,31 @@ def _about_recording(session: Session, holds: Holds | None) -> Iterator[str]:
 def _about_markers(session: Session, phases: tuple[Event, ...]) -> Iterator[str]:
     markers = [event for event in session.events if not labels.is_bookkeeping(event.label)]
     if not phases and 0 < len(markers) <= _MOST_MARKERS:
-        yield (
+        yield Caution(
             f"No phases are compared, since no event (such as {markers[0].label!r}) lasts "
-            f"{SHORTEST_PHASE_S:g} s. Give each phase's onset and duration with --events."
+            f"{SHORTEST_PHASE_S:g} s. Give each phase's onset and duration with --events.",
+            "results",
         )
 
 
 def _about_ecg(beats: pd.DataFrame, ecg: Channel) -> Iterator[str]:
     peaks_s = beats["r_peak_s"].dropna().to_numpy()
     if not len(peaks_s):
-        yield (
+        yield Caution(
             f"No R peaks that go with the pulse were found in {ecg.name!r}, so beats come from "
-            "the pulse alone. Check the ECG leads and the choice of channel."
+            "the pulse alone. Check the ECG leads and the choice of channel.",
+            "signals",
+            "The ECG shows no R peaks",
         )
         return
     for site in ("proximal", "distal"):
         if (
             arrival_ms := beats.loc[beats["accepted"], f"{site}_arrival_ms"].median()
         ) > _LONGEST_ARRIVAL_MS:
-            yield (
+            yield Caution(
                 f"The {site} pulse arrives {arrival_ms:.0f} ms after the R peak, which no body "
-                "takes. An instrument delays it, so this is no pulse arrival time."
+                "takes. An instrument delays it, so this is no pulse arrival time.",
+                "signals",
             )
     # An ectopic complex is wide in any ECG.
     sinus_s = beats.loc[beats["reject_reason"] != "ectopic", "r_peak_s"].dropna().to_numpy()
@@ -106,9 +120,11 @@ def _about_ecg(beats: pd.DataFrame, ecg: Channel) -> Iterator[str]:
         doubt = f"The pulse comes before the peaks in {ecg.name!r}, which may be delayed"
     else:
         return
-    yield (
+    yield Caution(
         f"{doubt}. The arrival times are then wrong, and if it is no ECG so are the beats and "
-        "their intervals. Check --ecg, or leave it out."
+        "their intervals. Check --ecg, or leave it out.",
+        "signals",
+        "The ECG is doubtful",
     )
 
 
@@ -118,25 +134,45 @@ def _about_rhythm(stretches: tuple[Stretch, ...]) -> Iterator[str]:
             when = "from " + ", ".join(times[:_MOST_STRETCHES])
             if len(times) > _MOST_STRETCHES:
                 when += f" and {len(times) - _MOST_STRETCHES} more times"
-            yield (
+            yield Caution(
                 f"{text.format(when=when)} Those beats give no heart rate variability, baroreflex "
-                "or Valsalva ratio. Look at the signals."
+                "or Valsalva ratio. Look at the signals.",
+                "rhythm",
+                _rhythm_doubt(kind, stretches),
             )
+
+
+def _rhythm_doubt(kind: Kind, stretches: tuple[Stretch, ...]) -> str:
+    name = {"halved": "A pulse at half its rate", "bigeminy": "Bigeminy"}.get(kind)
+    length_s = sum(each.end_s - each.start_s for each in stretches if each.kind == kind)
+    length = f"{length_s:.0f} s" if length_s < 120 else f"{length_s / 60:.0f} min"
+    return f"{name or f'The rhythm is {kind}'} for {length}"
 
 
 def _about_beats(beats: pd.DataFrame, searched_s: float) -> Iterator[str]:
     if (accepted := beats["accepted"].mean()) < 0.8:
         reasons = _rejections(beats["reject_reason"])
-        yield f"Only {accepted:.0%} of the beats are accepted: {reasons}."
+        yield Caution(
+            f"Only {accepted:.0%} of the beats are accepted: {reasons}.",
+            "beats",
+            f"Only {100 * accepted:.0f} % of the beats are accepted",
+            grave=accepted < 0.5,
+        )
     rate_bpm = beats["heart_rate_bpm"].median()
     if rate_bpm < _HEART_RATES_BPM[0] or rate_bpm > _HEART_RATES_BPM[1]:
-        yield (
+        yield Caution(
             f"The usual heart rate is {rate_bpm:.0f} bpm. If that cannot be, the sampling rate is "
-            "wrong, and with it every time: check --rate."
+            "wrong, and with it every time: check --rate.",
+            "beats",
+            f"A heart rate of {rate_bpm:.0f} bpm: is the sampling rate right?",
         )
     unseen_s = searched_s - beats["duration_s"].sum()
     if unseen_s > max(5.0, 0.05 * searched_s):
-        yield f"No beats were found in {unseen_s:.0f} s of the recording. Look at the signals."
+        yield Caution(
+            f"No beats were found in {unseen_s:.0f} s of the recording. Look at the signals.",
+            "signals",
+            f"No beats were found in {unseen_s:.0f} s",
+        )
 
 
 def _about_lag(analysis: Analysis, distal: Channel) -> Iterator[str]:
@@ -144,64 +180,87 @@ def _about_lag(analysis: Analysis, distal: Channel) -> Iterator[str]:
     first, second, alignment = analysis.proximal.name, distal.name, analysis.alignment
     transit_ms, by_feet_ms = analysis.beats[["transit_ms", "foot_to_foot_ms"]].median()
     if alignment.distal_leads and transit_ms < 0:
-        yield (
+        yield Caution(
             f"The pulse in {second!r} comes {-transit_ms:.0f} ms before that in {first!r}, so the "
             "proximal and distal channels are probably swapped. Exchange them, unless an "
-            f"instrument delays {first!r}. As given, transit times are negative."
+            f"instrument delays {first!r}. As given, transit times are negative.",
+            "results",
+            "The two pulses are probably swapped",
+            grave=True,
         )
     elif alignment.instrument_delay:
-        yield (
+        yield Caution(
             f"{second!r} lags {first!r} by {transit_ms:.0f} ms, more than the artery between them "
             "can take. Much of that is probably an instrument's own delay, so the size of the "
-            "transit times means little."
+            "transit times means little.",
+            "results",
+            "Transit times include an instrument's delay",
         )
     elif transit_ms < 3:
-        yield f"{first!r} and {second!r} have no delay between them. Check that they are two sites."
+        yield Caution(
+            f"{first!r} and {second!r} have no delay between them. Check that they are two sites.",
+            "results",
+            "The two pulses have no delay between them",
+            grave=True,
+        )
     if alignment.lag_ambiguous:
-        yield (
+        yield Caution(
             f"The beats vary too little to be sure of the lag of {transit_ms:.0f} ms: it may be "
-            "off by a whole beat. If you know the lag, give --lag-ms."
+            "off by a whole beat. If you know the lag, give --lag-ms.",
+            "results",
+            "The lag may be off by a whole beat",
         )
     # A curved sensor moves the feet, and that has been said already.
     straightened = any(
         each.kind == "sensor_curve" and each.corrected for each in analysis.instrument
     )
     if abs(transit_ms - by_feet_ms) > _FEET_AGREE_MS + 0.02 * abs(transit_ms) and not straightened:
-        yield (
+        yield Caution(
             f"Transit time is {transit_ms:.0f} ms, but {by_feet_ms:.0f} ms from foot to foot. "
             "Noise common to both channels, unlike filters or a curved sensor can part the two. "
-            "Trust neither to better than their difference."
+            "Trust neither to better than their difference.",
+            "results",
+            f"Two readings of transit time differ by {abs(transit_ms - by_feet_ms):.0f} ms",
         )
 
 
 def _about_polarity(site: Site) -> Iterator[str]:
     if site.inverted:
-        yield f"The pulse in {site.channel.name!r} is inverted, and was turned over."
+        yield Caution(
+            f"The pulse in {site.channel.name!r} is inverted, and was turned over.", "signals"
+        )
     if site.polarity_unsure:
-        yield (
+        yield Caution(
             f"The pulse in {site.channel.name!r} looks much the same upside down, so which "
-            "way is up is unsure. Look at the signals, and settle it with --inverted."
+            "way is up is unsure. Look at the signals, and settle it with --inverted.",
+            "signals",
+            "A pulse may be upside down",
         )
 
 
 def _about_models(beats: pd.DataFrame, settings: Settings) -> Iterator[str]:
     unstable = int((beats["reject_reason"] == "unstable").sum())
     if unstable:
-        yield (
+        yield Caution(
             f"{unstable} of {len(beats)} beats have an unstable model. They are flagged, and left "
-            "out of the responses."
+            "out of the responses.",
+            "models",
         )
     if settings.fit_rate_hz > HIGHEST_SOUND_RATE_HZ:
-        yield (
+        yield Caution(
             f"At {settings.fit_rate_hz:g} Hz the models mostly fit noise, since a pulse has little "
             "energy above 15 Hz. Their responses can be far off, so their changes are not tested; "
-            "--fit-rate 50 is more accurate."
+            "--fit-rate 50 is more accurate.",
+            "models",
+            "The fit rate is too high",
         )
     accepted = beats[beats["accepted"]]
     if (fit_percent := accepted["next_fit_percent"].median()) < 79.5:
-        yield (
+        yield Caution(
             f"The models predict the distal pulse only roughly (median fit {fit_percent:.0f} % on "
-            "the next beat). Read their responses with care."
+            "the next beat). Read their responses with care.",
+            "models",
+            f"The models predict only roughly ({fit_percent:.0f} % fit)",
         )
     searched = [
         (name, orders[1])
@@ -210,9 +269,10 @@ def _about_models(beats: pd.DataFrame, settings: Settings) -> Iterator[str]:
     ]
     highest = np.any([accepted[name].to_numpy(int) == top for name, top in searched], axis=0).mean()
     if highest >= _MANY_AT_HIGHEST[bool(fit_percent >= _GOOD_FIT_PERCENT)]:
-        yield (
+        yield Caution(
             f"{highest:.0%} of the models reach the highest order allowed, so the limit and not "
-            "the criterion sets their size. To see whether that matters, raise --na and --nb."
+            "the criterion sets their size. To see whether that matters, raise --na and --nb.",
+            "models",
         )
 
 

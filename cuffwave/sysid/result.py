@@ -13,7 +13,7 @@ from cuffwave.sysid.artery.alignment import Alignment
 from cuffwave.sysid.artery.contrasts import Contrast
 from cuffwave.sysid.artery.instruments.finding import Finding
 from cuffwave.sysid.artery.pressure import PressureDependence
-from cuffwave.sysid.artery.readings import PulseFit
+from cuffwave.sysid.artery.readings import Fitted, PulseFit
 from cuffwave.sysid.artery.responses import Responses
 from cuffwave.sysid.artery.settings import Settings
 from cuffwave.sysid.artery.variation import Variation
@@ -47,6 +47,7 @@ class Analysis:
     instrument: tuple[Finding, ...] = field(repr=False)  # what the instruments were found to add
     pressure_dependence: PressureDependence | None  # of the transit time, where pressure is known
     pulse_fits: tuple[PulseFit, ...] = field(repr=False)  # a poor, a usual and a good one
+    fitted: Fitted | None = field(default=None, repr=False)  # for the report to model any beat
     manoeuvres: Manoeuvres = field(repr=False)
     autonomic: Mapping[str, Autonomic] = field(repr=False)  # by phase; "" is the beats in none
     rhythm: tuple[Stretch, ...] = ()  # where it is not sinus rhythm

@@ -130,23 +130,41 @@ def _residual(y: Floats, u: Floats, start: int, stop: int, a: Floats, b: Floats)
     return residual
 
 
+@kernel_part
+def _simulation_error(y: Floats, u: Floats, start: int, stop: int, a: Floats, b: Floats) -> Floats:
+    """The residual, passed through 1/A from rest."""
+    error = _residual(y, u, start, stop, a, b)
+    for t in range(stop - start):
+        for i in range(1, min(t + 1, len(a))):
+            error[t] -= a[i] * error[t - i]
+    return error
+
+
 @kernel
 def _simulated_fit(y: Floats, u: Floats, windows: Ints, a: Floats, b: Floats) -> Floats:
     fits = np.empty(len(windows))
     for beat in range(len(windows)):
         start, stop = windows[beat, 0], windows[beat, 1]
-        # The simulation's error is the residual passed through 1/A from rest.
-        error = _residual(y, u, start, stop, a[beat], b[beat])
+        error = _simulation_error(y, u, start, stop, a[beat], b[beat])
         mean = missed = total = 0.0
         for t in range(stop - start):
-            for i in range(1, min(t + 1, a.shape[1])):
-                error[t] -= a[beat, i] * error[t - i]
             missed += error[t] ** 2
             mean += y[start + t] / (stop - start)
         for t in range(start, stop):
             total += (y[t] - mean) ** 2
         fits[beat] = 100 * (1 - math.sqrt(missed / total))
     return fits
+
+
+@kernel
+def _simulate(y: Floats, u: Floats, windows: Ints, a: Floats, b: Floats, into: Floats) -> None:
+    at = 0
+    for beat in range(len(windows)):
+        start, stop = windows[beat, 0], windows[beat, 1]
+        error = _simulation_error(y, u, start, stop, a[beat], b[beat])
+        for t in range(stop - start):
+            into[0, at], into[1, at] = y[start + t], error[t]
+            at += 1
 
 
 @kernel
@@ -167,10 +185,11 @@ def _ljung_box(y: Floats, u: Floats, windows: Ints, a: Floats, b: Floats, lags: 
     return statistic
 
 
-def simulate_beat(pair: Pair, window: Ints, a: Floats, b: Floats) -> Floats:
-    """The distal pulse that `simulated_fit_percent` compares with the measured one."""
-    start, stop = window
-    history = max(len(a), len(b))
-    u, y = (x.take(np.arange(start - history, stop), mode="clip") for x in (pair.u, pair.y))
-    residual = (lfilter(a, 1, y) - lfilter(b, 1, u))[history:]
-    return np.asarray(y[history:] - lfilter([1], a, residual - residual.mean()))
+def simulate_beats(pair: Pair, windows: Ints, a: Floats, b: Floats) -> Floats:
+    """What `simulated_fit_percent` compares, window after window.
+
+    The first row is the distal pulse, and the second what each model leaves of it.
+    """
+    pulses = np.empty((2, int(np.diff(windows).sum())))
+    _simulate(pair.y, pair.u, windows, a, b, pulses)
+    return pulses

@@ -10,7 +10,7 @@ from cuffwave._numerics import Floats, Ints
 from cuffwave.signals.series import smooth_random_walk, smooth_surface
 from cuffwave.sysid.artery.alignment import WAVE_SPEEDS_M_S, Alignment
 from cuffwave.sysid.artery.contrasts import Estimates
-from cuffwave.sysid.artery.fitting import simulate_beat
+from cuffwave.sysid.artery.fitting import Pair, simulate_beats
 from cuffwave.sysid.artery.identification import Identified, next_fit_percent
 from cuffwave.sysid.artery.responses import (
     LAGS_S,
@@ -37,12 +37,21 @@ class PulseFit:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class Fitted:
+    """The pulses as the final models saw them, and each accepted beat's (start, stop) in them."""
+
+    pair: Pair
+    windows: Ints
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Readings:
     columns: dict[str, Any]  # of the table
     responses: Responses = field(default_factory=Responses.none)  # these need two pulses
     variation: Mapping[str, Variation] = field(default_factory=dict)
     estimates: Estimates | None = None
     pulse_fits: tuple[PulseFit, ...] = ()
+    fitted: Fitted | None = None
 
 
 def read_models(
@@ -66,6 +75,7 @@ def read_models(
         assessed.variation,
         estimates,
         _pulse_fits(identified, columns["next_fit_percent"]),
+        Fitted(identified.pair, identified.windows),
     )
 
 
@@ -116,9 +126,11 @@ def _pulse_fits(identified: Identified, next_fit: Floats) -> tuple[PulseFit, ...
     for share in (0.1, 0.5, 0.9) if len(ranked) else ():
         row = ranked[int(share * len(ranked))] + 1
         window = identified.windows[row]
-        own, previous = (
-            simulate_beat(pair, window, models.a[n], models.b[n]) for n in (row, row - 1)
+        both = [row, row - 1]
+        measured, error = simulate_beats(
+            pair, identified.windows[[row, row]], models.a[both], models.b[both]
         )
+        own, previous = (measured - error).reshape(2, -1)
         time_s = np.arange(*window) / identified.settings.fit_rate_hz + identified.shift_s
         fits.append(PulseFit(time_s, pair.y[slice(*window)], own, previous))
     return tuple(fits)

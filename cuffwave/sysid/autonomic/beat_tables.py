@@ -19,6 +19,7 @@ from cuffwave.sysid.autonomic.results import Standing
 from cuffwave.sysid.autonomic.standing import measure_standing
 from cuffwave.sysid.autonomic.tachogram import Tachogram, without_miscounts
 from cuffwave.sysid.cardiac.phases import SHORTEST_PHASE_S, phase_at
+from cuffwave.sysid.cautions import Caution
 
 _FEWEST_BEATS = 3
 _MOSTLY_REPEATED = 0.4
@@ -156,21 +157,30 @@ def _calibrating(repeated: Bools) -> Bools:
 
 def _warnings(beats: Tachogram, interval_ms: Floats, *, has_phases: bool) -> Iterator[str]:
     if beats.no_beat_pressure:
-        yield f"Pressure variability and the baroreflex are withheld. {beats.no_beat_pressure}"
+        yield Caution(
+            f"Pressure variability and the baroreflex are withheld. {beats.no_beat_pressure}",
+            "autonomic",
+            "The monitor repeats one pressure over several beats",
+        )
     if not beats.sinus.all():
-        yield (
+        yield Caution(
             f"{100 * (1 - beats.sinus.mean()):.0f} % of the beats are not in sinus rhythm. They "
-            "enter no measure of variability."
+            "enter no measure of variability.",
+            "rhythm",
+            "Some beats are not in sinus rhythm",
         )
     steps_ms = np.diff(np.unique(interval_ms[np.isfinite(interval_ms)].round(3)))
     if len(steps_ms) and (step_ms := steps_ms.min()) > 4:
         # Each beat's time is rounded, and a difference of two intervals holds three such times.
-        yield (
+        yield Caution(
             f"The monitor times beats in steps of {step_ms:g} ms. That adds "
-            f"{step_ms / np.sqrt(2):.0f} ms to RMSSD, in quadrature, and raises HF power."
+            f"{step_ms / np.sqrt(2):.0f} ms to RMSSD, in quadrature, and raises HF power.",
+            "autonomic",
+            f"Beats are timed in steps of {step_ms:g} ms",
         )
     if not has_phases:
-        yield (
+        yield Caution(
             "No phase is tagged, so all beats are measured together, and manoeuvres are not sought "
-            "in a table. Give the phases and any strain with --events."
+            "in a table. Give the phases and any strain with --events.",
+            "results",
         )

@@ -19,6 +19,7 @@ from cuffwave.sysid.autonomic.valsalva import DOUBTS, SLOWING_S, measure_valsalv
 from cuffwave.sysid.cardiac.beats import Beats
 from cuffwave.sysid.cardiac.channels import Site
 from cuffwave.sysid.cardiac.phases import phase_at
+from cuffwave.sysid.cautions import Caution
 
 _GETTING_READY_S, _AFTERMATH_S = 5.0, 60.0
 
@@ -101,18 +102,21 @@ def _resting(series: Series, events: tuple[Event, ...], busy_s: Spans) -> tuple[
 
 def _about_mouth(mouth: Channel | None) -> Iterator[str]:
     if mouth and mmhg_per_unit(mouth.unit) is None:
-        yield (
+        yield Caution(
             f"{mouth.name!r} is in {mouth.unit}, which is no unit of pressure, so it does not time "
-            "the strains. Calibrate it in mmHg."
+            "the strains. Calibrate it in mmHg.",
+            "manoeuvres",
         )
 
 
 def _about_unshown(tags: list[Event]) -> Iterator[str]:
     if tags:
-        yield (
+        yield Caution(
             f"The signals show no Valsalva manoeuvre near the tag at {_times(tags)}, so none is "
             "measured there. Check the tag's time, the pulse, the rhythm, and that the subject "
-            "strained. To set the times yourself, give an event `strain` with a duration."
+            "strained. To set the times yourself, give an event `strain` with a duration.",
+            "manoeuvres",
+            "A tagged Valsalva manoeuvre does not show",
         )
 
 
@@ -121,19 +125,26 @@ def _about_doubtful(valsalva: tuple[Valsalva, ...], limits_s: list[float]) -> It
         if until_s < one.end_s + SLOWING_S:
             cause = "The beats end" if one is valsalva[-1] else "The next strain starts"
             outcome = "may be too low" if np.isfinite(one.ratio) else "is not given"
-            yield (
+            yield Caution(
                 f"{cause} {max(0, until_s - one.end_s):.0f} s after the release at "
-                f"{one.end_s:.0f} s. The Valsalva ratio needs {SLOWING_S:g} s, so it {outcome}."
+                f"{one.end_s:.0f} s. The Valsalva ratio needs {SLOWING_S:g} s, so it {outcome}.",
+                "manoeuvres",
+                "A Valsalva manoeuvre is cut short",
             )
         elif doubts := [note for note in one.notes if note in DOUBTS]:
-            yield f"The Valsalva manoeuvre at {one.start_s:.0f} s needs a look. {' '.join(doubts)}"
+            yield Caution(
+                f"The Valsalva manoeuvre at {one.start_s:.0f} s needs a look. {' '.join(doubts)}",
+                "manoeuvres",
+                "A Valsalva manoeuvre needs a look",
+            )
 
 
 def _about_untimed(tags: list[Event]) -> Iterator[str]:
     if tags:
-        yield (
+        yield Caution(
             f"The cold pressor tag at {_times(tags)} lasts under {cold_pressor.SHORTEST_S:g} s, so "
-            "no response is measured. Give the test's onset and duration with --events."
+            "no response is measured. Give the test's onset and duration with --events.",
+            "manoeuvres",
         )
 
 

@@ -12,6 +12,7 @@ from cuffwave.sessions.labels import CUFF_LABELS, cuff_label, events_by_task, ta
 from cuffwave.signals.gaps import overlap_s, runs
 from cuffwave.signals.pulses import smooth_pulse
 from cuffwave.signals.rhythm import usual_interval
+from cuffwave.sysid.cautions import Caution
 
 _CUFFS = ("proximal", "distal")
 _USUAL_HIGH_PASS_S = 2.2
@@ -60,27 +61,32 @@ class Holds:
 
     def warnings(self, session: Session) -> Iterator[str]:
         if self.untested:
-            yield (
+            yield Caution(
                 "The rig had no self-test, so its two channels may differ in delay by a ms or two, "
-                "which transit times include. Run `cuffwave selftest` before the next recording."
+                "which transit times include. Run `cuffwave selftest` before the next recording.",
+                "results",
             )
         reading, distorts = self.reading_mmhg, "distorts the pulse and can fake a change"
         limit_mmhg = reading[1] - _NEAR_DIASTOLIC_MMHG if reading else _HIGHEST_UNMEASURED_MMHG
         if (high := self.mmhg > limit_mmhg).any():
             diastolic = f"{reading[1]:.0f} mmHg" if reading else "which was not measured"
-            yield (
+            yield Caution(
                 f"From {self.spans_s[high][0, 0]:.0f} s a cuff was held at "
                 f"{self.mmhg[high][0]:.0f} mmHg, near or above the diastolic pressure "
-                f"({diastolic}). That {distorts}. Hold about 15 mmHg below diastolic."
+                f"({diastolic}). That {distorts}. Hold about 15 mmHg below diastolic.",
+                "results",
+                "A cuff was held near or above diastolic pressure",
             )
         for event, tag in zip(session.events, events_by_task(session), strict=True):
             inside = (self.spans_s[:, 0] < event.end_s) & (self.spans_s[:, 1] > event.onset_s)
             high = inside & (self.mmhg > min(_HIGHEST_IN_STRAIN_MMHG, limit_mmhg - 20))
             if task_of(tag.label) == "valsalva" and high.any():
-                yield (
+                yield Caution(
                     f"In {event.label!r} at {event.onset_s:.0f} s a cuff was held at "
                     f"{self.mmhg[high][0]:.0f} mmHg. Diastolic pressure can fall below 50 mmHg "
-                    f"during strain, and a cuff held above it {distorts}. Hold at 35 mmHg or less."
+                    f"during strain, and a cuff held above it {distorts}. Hold at 35 mmHg or less.",
+                    "manoeuvres",
+                    "A cuff was held too high for a strain",
                 )
 
     def _masked(self, channel: Channel) -> Channel:

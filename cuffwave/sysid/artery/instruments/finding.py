@@ -11,6 +11,14 @@ from cuffwave._numerics import Floats
 Kind = Literal[
     "sawtooth", "delay_step", "clock_drift", "sensor_curve", "common_noise", "channel_mismatch"
 ]
+FAULTS: dict[Kind, str] = {
+    "sawtooth": "a sawtooth in the delay",
+    "delay_step": "a step in the delay",
+    "clock_drift": "drifting clocks",
+    "sensor_curve": "curved sensors",
+    "common_noise": "noise common to both channels",
+    "channel_mismatch": "a mismatch of the rig's channels",
+}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
