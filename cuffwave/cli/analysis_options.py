@@ -82,7 +82,11 @@ def with_choices(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [
         parameter
         for name, own in inspect.signature(command).parameters.items()
-        for parameter in (shared.values() if name == "choices" else [own])
+        for parameter in (
+            [each.replace(kind=own.kind) for each in shared.values()]
+            if name == "choices"
+            else [own]
+        )
     ]
 
     @wraps(command)

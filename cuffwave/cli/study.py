@@ -17,9 +17,24 @@ app = typer.Typer()
 @with_choices
 def study(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders to search.")
-    ],
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="Recordings, or folders. A design needs none."),
+    ] = None,
+    *,
     output: Folder,
+    design: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table of recording, subject, group, visit and more; or a participants.tsv.",
+        ),
+    ] = None,
+    covariates: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B", help="The design's columns to adjust for, or none. [default: the sound]"
+        ),
+    ] = None,
     choices: dict[str, Any],
     rate: Rate = None,
     jobs: Annotated[
@@ -34,11 +49,13 @@ def study(
     force: Force = False,
     **hints: Any,
 ) -> None:
-    """Analyse many recordings, test their changes across subjects, and write one report."""
+    """Analyse many recordings, compare phases, groups and visits, and write one report."""
     from cuffwave._ownership import require_report_replaceable
-    from cuffwave.formats.folders import find_recordings
+    from cuffwave.sysid.study.analysis import plan_study
 
-    inputs = [file for each in find_recordings(files).recordings for file in each.files()]
+    hints = {name: value for name, value in hints.items() if value}
+    wanted = None if covariates is None else _names(covariates)
+    inputs = plan_study(files or None, design, wanted, hints).inputs()
     require_report_replaceable(output, "study", inputs, overwrite=force)
     with progress_bar() as show:
         from cuffwave.reports import write_study
@@ -46,12 +63,14 @@ def study(
         from cuffwave.sysid import analyse_study
 
         found = analyse_study(
-            files,
+            files or None,
+            design=design,
+            covariates=wanted,
             cache=output / ".cache",
             jobs=jobs,
             scheduler=scheduler,
             rate_hz=rate,
-            hints={name: value for name, value in hints.items() if value},
+            hints=hints,
             progress=lambda step, done: show(step, 0.97 * done),
             **choices,
         )
@@ -62,4 +81,11 @@ def study(
     for warning in (*about_recordings(found), *found.warnings):
         show_warning(warning)
     show_result(in_brief(found))
+    if found.covariates:
+        show_result(f"The effects are adjusted for {', '.join(found.covariates)}.")
     show_result(f"Report: {report}")
+
+
+def _names(text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",")]
+    return [name for name in names if name and name.casefold() != "none"]

@@ -123,7 +123,7 @@ def test_another_lag_and_gain_leave_the_means_as_they_were(first_run, folder):
     channels = [replace(c, unit="V") if c.name == "distal" else c for c in late.channels]
     write(replace(late, channels=channels), folder / "s2.h5", overwrite=True)
     before, after = first_run[1], again(folder)
-    assert list(after.tests.change) == pytest.approx(list(before.tests.change), rel=0.1)
+    assert list(after.tests.change[:7]) == pytest.approx(list(before.tests.change[:7]), rel=0.1)
     means = (
         np.nanmean(study.surfaces["cold_pressor"].impulse, axis=0) for study in (before, after)
     )

@@ -11,7 +11,8 @@ from cuffwave.reports.page import Block, Figure, Spec, Table, Text
 from cuffwave.reports.study.names import MEASURES, reference, with_unit
 from cuffwave.reports.wording import number, p_value
 from cuffwave.sysid import Study
-from cuffwave.sysid.study.rows import ARTERY_CHANGES, CHANGES
+from cuffwave.sysid.study.measures import BY_COLUMN
+from cuffwave.sysid.study.rows import CHANGES
 from cuffwave.sysid.study.table import pooled
 
 _MOST_DRAWN = 6
@@ -26,9 +27,9 @@ def change_blocks(study: Study) -> Iterator[Block]:
     if study.tests.empty:
         return
     yield _METHOD
-    artery = study.tests["measure"].isin(ARTERY_CHANGES)
-    for name, tests in (("artery", study.tests[artery]), ("circulation", study.tests[~artery])):
-        if len(tests):
+    families = study.tests["measure"].map(lambda column: BY_COLUMN[column].family)
+    for name in ("artery", "circulation"):
+        if len(tests := study.tests[families == f"{name} changes"]):
             yield _dots(name, tests, pooled(study.table))
     yield Table(
         header=["Phase", "Measure", "Subjects", "Change", "95 % interval", "p", "Verdict"],

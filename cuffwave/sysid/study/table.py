@@ -1,19 +1,35 @@
 """The rows of all recordings as one table, and the part of it that may be averaged."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from cuffwave.formats.folders import Recording
-from cuffwave.sysid.study.rows import ARTERY_CHANGES, COLUMNS, MANOEUVRES
+from cuffwave.sysid.study.design import FACTORS, Design
+from cuffwave.sysid.study.design_file import spelling_key
+from cuffwave.sysid.study.measures import BY_COLUMN
+from cuffwave.sysid.study.rows import CHANGES, COLUMNS, MANOEUVRES
 from cuffwave.sysid.study.task import Digest
 
 
-def table_of(digests: Mapping[Recording, Digest]) -> pd.DataFrame:
+def design_table(design: Design, digests: Mapping[Recording, Digest]) -> pd.DataFrame:
+    """A row for each recording that worked. Without a design file, all are of one group."""
+    names = pd.Index([recording.name for recording in digests], name="recording")
+    if design.table is not None:
+        return design.table.reindex(names).reset_index()
+    codes = [digest.subject or recording.person for recording, digest in digests.items()]
+    subjects, level = (
+        _spellings(codes, str.casefold),
+        pd.Categorical([""] * len(codes), ordered=True),
+    )
+    columns = {"subject": [subjects[code] for code in codes]} | dict.fromkeys(FACTORS, level)
+    return pd.DataFrame(columns, index=names).reset_index()
+
+
+def table_of(digests: Mapping[Recording, Digest], design: pd.DataFrame) -> pd.DataFrame:
     phases = phase_spellings(digests.values())
-    subjects = _spellings((d.subject or r.person for r, d in digests.items()), str.casefold)
+    who = design.set_index("recording")[["subject", *FACTORS]].to_dict("index")
     # Of a file and the session imported from it, the one with a code and phases is to count.
     originals: dict[str, str] = {}
     for recording in sorted(digests, key=lambda r: (-len(digests[r].rows), not digests[r].subject)):
@@ -21,26 +37,28 @@ def table_of(digests: Mapping[Recording, Digest]) -> pd.DataFrame:
     copy_of = {r: first for r, d in digests.items() if (first := originals[d.signals]) != r.name}
     table = pd.DataFrame(
         row
-        | {"subject": subjects[digest.subject or recording.person], "recording": recording.name}
+        | who[recording.name]
+        | {"recording": recording.name}
         | {name: phases[row[name]] for name in ("phase", "against") if name in row}
         | {"copy_of": copy_of.get(recording, "")}
         for recording, digest in digests.items()
         for row in digest.rows
     ).reindex(columns=COLUMNS)
     table["against"] = table["against"].astype(object).fillna("").astype("str")
+    table = table.astype(design.dtypes[list(FACTORS)].to_dict())
     return table.sort_values("subject", kind="stable", ignore_index=True)
 
 
 def phase_spellings(digests: Iterable[Digest]) -> dict[str, str]:
     """Labels such as `Cold pressor` and `cold_pressor` are one phase, spelt as it first was."""
     labels = ["", *(row["phase"] for digest in digests for row in digest.rows)]
-    return _spellings(labels, lambda label: re.sub(r"[\s_]+", " ", label).strip().casefold())
+    return _spellings(labels, spelling_key)
 
 
 def pooled(table: pd.DataFrame) -> pd.DataFrame:
     """Without copies, and without the arterial changes of recordings that look swapped."""
     kept = table[table["copy_of"] == ""].copy()
-    kept.loc[swapped(kept), list(ARTERY_CHANGES)] = np.nan
+    kept.loc[swapped(kept), [name for name in CHANGES if BY_COLUMN[name].is_arterial]] = np.nan
     return kept
 
 
@@ -52,7 +70,7 @@ def swapped(table: pd.DataFrame) -> pd.Series:
 
 def by_subject(table: pd.DataFrame) -> pd.DataFrame:
     """Each subject's figures of the manoeuvres, as the mean of their recordings."""
-    recordings = table.groupby(["subject", "recording"])[list(MANOEUVRES)].mean()
+    recordings = table.groupby(["subject", "recording"])[MANOEUVRES].mean()
     return recordings.groupby("subject").mean()
 
 

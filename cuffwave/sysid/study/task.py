@@ -4,13 +4,14 @@ import hashlib
 import json
 import threading
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cuffwave._errors import DataWarning, InputError
 from cuffwave._output import atomic_file
@@ -19,12 +20,16 @@ from cuffwave.formats import read
 from cuffwave.formats.folders import Recording
 from cuffwave.sessions import Session
 from cuffwave.sysid.analysis import analyse
-from cuffwave.sysid.study.rows import Row, rows_of
+from cuffwave.sysid.result import Analysis
+from cuffwave.sysid.study.rows import Row, beats_of, edits_of, measure_recording
 from cuffwave.sysid.study.surfaces import Surface, normalise_surfaces
 
 # Warnings are caught for the whole process, and a cluster's worker may have several threads.
 _READING = threading.Lock()
 _PACKAGE = Path(__file__).parents[2]
+_SOURCES = (".py", ".html", ".css", ".js")
+
+Reporter = Callable[[Analysis], bytes]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -32,8 +37,12 @@ class Digest:
     subject: str  # the session's code, if it has one
     signals: str  # a hash of the pulses, by which a copy is known
     rows: list[Row]
+    withheld: list[Row]
+    edits: list[Row]
     warnings: list[str]
     surfaces: list[tuple[str, Surface]]
+    beats: dict[str, NDArray[Any]]  # by column
+    report: bytes
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -42,11 +51,14 @@ class Task:
     rate_hz: float | None
     choices: Mapping[str, Any]  # the keywords of `analyse`
     hints: Mapping[str, Any] = field(default_factory=dict)  # and those of `read`
+    report: Reporter | None = None
 
     def fingerprint(self) -> str:
         """A hash of all that the digest depends on. Where the files lie is no part of it."""
         facts: list[object] = [code_hash(), self.rate_hz, sorted(self.choices.items())]
         facts += sorted(self.hints.items())
+        if self.report:
+            facts.append(getattr(self.report, "__qualname__", None) or repr(self.report))
         for path in self.recording.files():
             facts += [path.name, file_checksum(path)]
         return hashlib.sha256(ascii(facts).encode()).hexdigest()
@@ -55,7 +67,8 @@ class Task:
 @cache
 def code_hash() -> str:
     """Of cuffwave's source, since a correction need not come with a new version number."""
-    sources = sorted(path.read_text("utf-8") for path in _PACKAGE.rglob("*.py"))
+    paths = (path for path in _PACKAGE.rglob("*") if path.suffix in _SOURCES)
+    sources = sorted(path.read_text("utf-8") for path in paths)
     return hashlib.sha256("".join(sources).encode()).hexdigest()
 
 
@@ -82,12 +95,17 @@ def _digest(task: Task) -> Digest:
     signals = hashlib.sha256()
     for channel in filter(None, (analysis.proximal, analysis.distal)):
         signals.update(channel.samples.astype("<f4").tobytes())
+    rows, withheld = measure_recording(analysis)
     return Digest(
         subject=session.subject.strip(),
         signals=signals.hexdigest(),
-        rows=rows_of(analysis),
+        rows=rows,
+        withheld=withheld,
+        edits=edits_of(analysis),
         warnings=[_without_folders(text, task.recording) for text in (*doubts, *analysis.warnings)],
         surfaces=normalise_surfaces(analysis),
+        beats=beats_of(analysis),
+        report=task.report(analysis) if task.report else b"",
     )
 
 
@@ -123,14 +141,19 @@ class Cache:
                     (label, Surface(entry[f"rest_{n}"], entry[f"change_{n}"]))
                     for n, label in enumerate(facts.pop("surfaces"))
                 ]
-            return Digest(**facts, surfaces=surfaces)
+                beats = {name: entry[f"beats_{name}"] for name in facts.pop("beats")}
+                report = entry["report"].tobytes()
+            return Digest(**facts, surfaces=surfaces, beats=beats, report=report)
         except Exception:  # noqa: BLE001 (damage raises many kinds, and all have one remedy)
             return None
 
     def store(self, fingerprint: str, digest: Digest) -> None:
-        facts = {name: getattr(digest, name) for name in ("subject", "signals", "rows", "warnings")}
+        facts = {f.name: getattr(digest, f.name) for f in fields(digest) if f.name != "report"}
         facts |= {"fingerprint": fingerprint, "surfaces": [label for label, _ in digest.surfaces]}
-        arrays: dict[str, Any] = {"facts": np.frombuffer(json.dumps(facts).encode(), np.uint8)}
+        facts["beats"] = list(digest.beats)
+        blobs = {"facts": json.dumps(facts).encode(), "report": digest.report}
+        arrays: dict[str, Any] = {name: np.frombuffer(b, np.uint8) for name, b in blobs.items()}
+        arrays |= {f"beats_{name}": column for name, column in digest.beats.items()}
         for n, (_, surface) in enumerate(digest.surfaces):
             arrays |= {f"rest_{n}": surface.rest, f"change_{n}": surface.change}
         with atomic_file(self._path(fingerprint), overwrite=True) as path, path.open("wb") as file:

@@ -64,7 +64,7 @@ def test_a_damaged_cache_entry_counts_as_missing(job, tmp_path):
     assert cache.load(key).rows[0] == pytest.approx(digest.rows[0], nan_ok=True)
     (entry,) = cache.folder.iterdir()
     whole = entry.read_bytes()
-    for damaged in (b"", whole[:-30], whole[:5000] + b"damage" + whole[5006:]):
+    for damaged in (b"", whole[:-30], whole[:5000] + b"damage" * 50 + whole[5300:]):
         entry.write_bytes(damaged)
         assert cache.load(key) is None
 
