@@ -12,6 +12,7 @@ from cuffwave._input import warn
 from cuffwave._ownership import earlier_report, is_model_or_decisions, report_files
 from cuffwave._people import person_path, short_names
 from cuffwave.formats import bids, registry
+from cuffwave.formats.edits import edits_beside
 from cuffwave.formats.labels import NamePattern
 from cuffwave.formats.tables.csv_export import events_path, sidecar_path
 from cuffwave.sessions import journal
@@ -25,8 +26,9 @@ class Recording:
     events: Path | None
 
     def files(self) -> list[Path]:
-        """All that is read for it."""
-        return files_of(self.path, self.events)
+        """All that is read for it, with its edits."""
+        edits = filter(os.path.lexists, [edits_beside(self.path)])
+        return list(dict.fromkeys((*files_of(self.path, self.events), *edits)))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -64,7 +66,7 @@ def find_recordings(paths: Iterable[Path], pattern: NamePattern | None = None) -
             if path.name.endswith(journal.SUFFIX):
                 # Without its session it was cut off, and reading that says how to recover it.
                 path = path.with_suffix("")
-            elif path.name.endswith("_events.tsv") or (
+            elif path.name.endswith(("_events.tsv", "_edits.tsv")) or (
                 is_folder and not _may_be_one(path, pattern)
             ):
                 others.append(path)
@@ -79,6 +81,7 @@ def find_recordings(paths: Iterable[Path], pattern: NamePattern | None = None) -
         for path, name, person in zip(kept, short_names(kept), people, strict=True)
     )
     used = parts | set(chosen) | {os.path.realpath(r.events) for r in recordings if r.events}
+    used |= {os.path.realpath(edits_beside(path)) for path in kept}
     skipped = {path for path in others if os.path.realpath(path) not in used}
     return Found(recordings=recordings, skipped=tuple(sorted(skipped)))
 

@@ -151,7 +151,7 @@ def has_recording_suffix(path: Path) -> bool:
 def is_paperwork(path: Path) -> bool:
     """Whether its name is that of a text that comes with recordings."""
     stem = Path(path.name.lower().removesuffix(".gz")).stem
-    return stem in _PAPERWORK or stem.endswith(("_events", "_markers"))
+    return stem in _PAPERWORK or stem.endswith(("_events", "_markers", "_edits"))
 
 
 def main_file(path: Path) -> Path:

@@ -115,6 +115,11 @@ def is_rest(label: str) -> bool:
     return bool({"rest", "resting", "baseline"}.intersection(words_of(label)))
 
 
+def is_bad(label: str) -> bool:
+    """Whether an event marks a stretch to leave out. MNE takes any case, and whatever follows."""
+    return label.strip().casefold().startswith("bad")
+
+
 def is_strain(event: Event) -> bool:
     """Whether an event gives the start and the length of a Valsalva strain, as "strain 2" does."""
     return event.duration_s > 0 and words_of(event.label) == ["strain"]

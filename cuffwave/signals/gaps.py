@@ -1,6 +1,7 @@
 """Lost samples and other stretches of a signal."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cuffwave._numerics import Bools, Floats, Ints
 
@@ -33,3 +34,19 @@ def overlap_s(spans_s: Floats, start_s: Floats, stop_s: Floats) -> Floats:
     totals = np.column_stack((np.r_[0.0, covered[:-1]], covered)).ravel()
     edges = spans_s.ravel()
     return np.asarray(np.interp(stop_s, edges, totals) - np.interp(start_s, edges, totals))
+
+
+def merge_spans(spans_s: ArrayLike) -> Floats:
+    """Rows of (start, stop) that cover the same time, but are sorted and do not overlap."""
+    # Starts and stops that are sorted apart cover the same time, and then part where none is open.
+    starts_s, stops_s = np.sort(np.reshape(spans_s, (-1, 2)).astype(float), axis=0).T
+    parted = np.flatnonzero(starts_s[1:] > stops_s[:-1])
+    return np.column_stack(
+        (np.r_[starts_s[:1], starts_s[parted + 1]], np.r_[stops_s[parted], stops_s[-1:]])
+    )
+
+
+def meets(spans_s: Floats, start_s: Floats, stop_s: Floats) -> Bools:
+    """Whether each window touches one of these merged spans, which may have no length."""
+    after = np.searchsorted(spans_s[:, 1], start_s)
+    return np.asarray(np.append(spans_s[:, 0], np.inf)[after] <= stop_s)

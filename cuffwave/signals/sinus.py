@@ -64,6 +64,7 @@ def judge_rhythm(
     *,
     exact: Bools,
     too_fast: Bools | None = None,
+    vouched: Bools | None = None,
 ) -> Rhythm:
     """Judge each beat by the intervals around it.
 
@@ -77,6 +78,8 @@ def judge_rhythm(
         The intervals that run between R peaks, and not between pulses.
     too_fast : ndarray of bool, optional
         Beats between which others went uncounted.
+    vouched : ndarray of bool, optional
+        Beats that a person says are not ectopic.
 
     Returns
     -------
@@ -102,7 +105,10 @@ def judge_rhythm(
         kind[too_fast] = "too fast"
 
     early, late = _out_of_step(interval_s)
-    sinus = (kind == SINUS) & ~ectopic & ~np.r_[False, early[:-1]]
+    early = np.r_[False, early[:-1]]
+    if vouched is not None:
+        ectopic, early = ectopic & ~vouched, early & ~vouched
+    sinus = (kind == SINUS) & ~ectopic & ~early
     normal = np.isfinite(interval_s) & sinus & following(sinus)
     missed = normal & (
         ((late | _doubled_runs(interval_s)) & ~exact)

@@ -1,11 +1,13 @@
 """System identification: linear models of any signals, and of the artery beat by beat."""
 
+from cuffwave.formats.edits import Edit, edits_beside, read_edits, write_edits
 from cuffwave.signals.oscillometry import BloodPressure
 from cuffwave.sysid.analysis import analyse
 from cuffwave.sysid.autonomic.beat_tables import BeatAnalysis, analyse_beats
 from cuffwave.sysid.autonomic.by_phase import Autonomic
 from cuffwave.sysid.autonomic.estimates import Estimate
 from cuffwave.sysid.cardiac.blood_pressure import blood_pressure
+from cuffwave.sysid.cardiac.corrections import AppliedEdit
 from cuffwave.sysid.linear.arx import arx
 from cuffwave.sysid.linear.instrumental import iv4
 from cuffwave.sysid.linear.model import ArxModel, OeModel
@@ -16,10 +18,12 @@ from cuffwave.sysid.study import Study, analyse_study
 
 __all__ = [
     "Analysis",
+    "AppliedEdit",
     "ArxModel",
     "Autonomic",
     "BeatAnalysis",
     "BloodPressure",
+    "Edit",
     "Estimate",
     "OeModel",
     "Study",
@@ -28,7 +32,10 @@ __all__ = [
     "analyse_study",
     "arx",
     "blood_pressure",
+    "edits_beside",
     "iv4",
     "oe",
+    "read_edits",
     "recursive_arx",
+    "write_edits",
 ]

@@ -1,15 +1,22 @@
 """From a session to one model for each heartbeat, in stages. Each gives columns of one table."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cuffwave._errors import InputError
-from cuffwave._numerics import one_blas_thread
+from cuffwave._numerics import Floats, one_blas_thread
+from cuffwave.formats.edits import AnyEdits, Edits, find_edits, recording_paths
 from cuffwave.sessions import Channel, Event, Session
 from cuffwave.sessions.labels import events_by_task
+from cuffwave.signals.gaps import meets
 from cuffwave.signals.heartbeats import find_r_peaks
+from cuffwave.signals.pulses import smooth_pulse
+from cuffwave.signals.rhythm import nearest, usual_interval
 from cuffwave.signals.sinus import find_stretches
 from cuffwave.sysid import diagnostics
 from cuffwave.sysid.artery.alignment import Alignment, align
@@ -22,10 +29,17 @@ from cuffwave.sysid.artery.transit import estimate_transit
 from cuffwave.sysid.autonomic.by_phase import measure_phases
 from cuffwave.sysid.autonomic.manoeuvres import measure
 from cuffwave.sysid.cardiac import channels
-from cuffwave.sysid.cardiac.beats import Beats, list_beats
+from cuffwave.sysid.cardiac.beats import Beats, Detected, detect_beats, judge_beats
 from cuffwave.sysid.cardiac.channels import Inverted, Site, is_inverted, prepare_site
+from cuffwave.sysid.cardiac.corrections import AppliedEdit, Corrections
 from cuffwave.sysid.cardiac.holds import Holds, find_holds
-from cuffwave.sysid.cardiac.phases import find_phases, group_by_gain, pair_with_rest, phase_at
+from cuffwave.sysid.cardiac.phases import (
+    find_phases,
+    group_by_gain,
+    number_repeats,
+    pair_with_rest,
+    phase_at,
+)
 from cuffwave.sysid.cardiac.screening import screen
 from cuffwave.sysid.linear.orders import Criterion, OrderRange
 from cuffwave.sysid.result import Analysis, build_table
@@ -33,8 +47,6 @@ from cuffwave.sysid.result import Analysis, build_table
 Progress = Callable[[str, float], None]
 
 
-# Its matrices are small, and BLAS's own threads would only fight with those that share the beats.
-@one_blas_thread
 def analyse(
     session: Session,
     *,
@@ -52,6 +64,8 @@ def analyse(
     lag_ms: float | None = None,
     inverted: Inverted = "auto",
     distance_cm: float | None = None,
+    edits: AnyEdits = None,
+    repeats_apart: bool = False,
     progress: Progress | None = None,
 ) -> Analysis:
     """Fit one ARX model to each heartbeat, from the proximal pulse to the distal one.
@@ -59,78 +73,260 @@ def analyse(
     Channels that are not named are found by their roles. Without a distal pulse there are no
     models, only beats and manoeuvres. `distance_cm` gives the pulse wave velocity. Orders are a
     number or a pair (lowest, highest), in samples at the fit rate. `lag_ms` and `inverted` overrule
-    what is detected. `progress` is called with the current step and the fraction done.
-    docs/vascular.md describes the method.
+    what is detected. `edits` are a person's corrections, as a path or as `Edit`s: by default those
+    of NAME_edits.tsv beside the recording, and `()` for none. With `repeats_apart`, the second
+    phase of a label is called "label (2)", and so is not pooled with the first. `progress` is
+    called with the current step and the fraction done. docs/vascular.md describes the method.
     """
+    prepared = prepare(
+        session,
+        proximal=proximal,
+        distal=distal,
+        ecg=ecg,
+        breathing=breathing,
+        method=method,
+        criterion=criterion,
+        na=na,
+        nb=nb,
+        nk=nk,
+        fit_rate_hz=fit_rate_hz,
+        min_fit_percent=min_fit_percent,
+        lag_ms=lag_ms,
+        inverted=inverted,
+        distance_cm=distance_cm,
+        repeats_apart=repeats_apart,
+    )
+    return prepared.analyse(edits, progress)
+
+
+def prepare(
+    session: Session,
+    *,
+    proximal: str | None = None,
+    distal: str | None = None,
+    ecg: str | None = None,
+    breathing: str | None = None,
+    lag_ms: float | None = None,
+    inverted: Inverted = "auto",
+    distance_cm: float | None = None,
+    repeats_apart: bool = False,
+    **model: Any,
+) -> "Prepared":
+    """Settle the choices of `analyse`, to apply one set of edits after another."""
     pulses = (
         channels.require(session, "proximal", proximal),
         channels.choose(session, "distal", distal),
     )
-    breaths = channels.choose(session, "breathing", breathing)
-    heart, holds = channels.choose(session, "ecg", ecg), None
-    try:
+    breaths, heart = (
+        channels.choose(session, *c) for c in (("breathing", breathing), ("ecg", ecg))
+    )
+    with _naming(session):
         _require_sites(*pulses, distance_cm)
-        settings = Settings.resolve(
-            min(pulse.rate_hz for pulse in pulses if pulse),
-            method=method,
-            criterion=criterion,
-            fit_rate_hz=fit_rate_hz,
-            na=na,
-            nb=nb,
-            nk=nk,
-            min_fit_percent=min_fit_percent,
-        )
+        settings = Settings.resolve(min(pulse.rate_hz for pulse in pulses if pulse), **model)
         holds = find_holds(session)
-        report = progress or (lambda step, done: None)
-        report("Finding pulses", 0.0)
-        signals = _find_pulses(session, *pulses, heart, holds, inverted)
-        signals = replace(signals, breathing=breaths)
-        return _run_stages(signals, settings, lag_ms, distance_cm, report)
-    except InputError as error:
-        causes = (str(error), *(holds.warnings(session) if holds else ()))
-        raise InputError(f"{session.source or 'The session'}: {' '.join(causes)}") from None
+    return Prepared(
+        session=session,
+        proximal=pulses[0],
+        distal=pulses[1],
+        ecg=heart,
+        breathing=breaths,
+        holds=holds,
+        settings=settings,
+        lag_ms=lag_ms,
+        inverted=inverted,
+        distance_cm=distance_cm,
+        repeats_apart=repeats_apart,
+    )
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Signals:
-    session: Session
+    """All that is found in the samples that are not excluded. No other edit changes it."""
+
     proximal: Site
     distal: Site | None
+    alignment: Alignment
+    detected: Detected
+    shown: tuple[Channel, Channel | None]  # the two pulses, with their excluded samples too
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Preview:
+    """What edits do to the beats and the phases, before any model is fitted."""
+
+    # The columns that one pulse gives, and `edited`: "excluded", "rejected", "restored" or "".
+    beats: pd.DataFrame
+    phases: tuple[Event, ...]
+    strains: tuple[Event, ...]  # that edits give
+    baseline: tuple[Event, ...]
+    excluded_s: tuple[tuple[float, float], ...]
+    edits: tuple[AppliedEdit, ...]
+    proximal: Channel  # as analysed
+    distal: Channel | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Prepared:
+    """A recording with the choices for it. It keeps what it has found in the signals."""
+
+    session: Session
+    proximal: Channel
+    distal: Channel | None
     ecg: Channel | None
+    breathing: Channel | None
     holds: Holds | None
-    breathing: Channel | None = None
+    settings: Settings
+    lag_ms: float | None
+    inverted: Inverted
+    distance_cm: float | None
+    repeats_apart: bool
+    _kept: dict[bytes, _Signals] = field(default_factory=dict, repr=False)  # by what is excluded
+
+    # Its matrices are small, and BLAS's own threads would only fight with those that share beats.
+    @one_blas_thread
+    def analyse(self, edits: AnyEdits = None, progress: Progress | None = None) -> Analysis:
+        """The whole analysis, with these edits."""
+        given, corrections = self._corrections(edits)
+        report = progress or (lambda step, done: None)
+        with _naming(self.session, self.holds, corrections.excluded_s):
+            report("Finding pulses", 0.0)
+            analysis = _run_stages(self, self._signals(corrections), corrections, report)
+        inputs = dict.fromkeys(filter(None, (*analysis.inputs, given.path)))
+        return replace(analysis, inputs=tuple(inputs), edits_file=given.path)
+
+    def preview(self, edits: AnyEdits = None) -> Preview:
+        """Quick after the first call, since it looks for pulses and R peaks only once.
+
+        It finds them in excluded stretches too, so the beats beside one can differ from those of
+        `analyse`. It judges the beats by the proximal pulse alone.
+        """
+        corrections = self._corrections(edits)[1]
+        with _naming(self.session, self.holds):
+            signals = self._signals(Corrections((), (), (0.0, self.session.duration_s)))
+        beats, phases = (
+            _list_beats(signals, corrections, self.holds)[1],
+            self.phases(corrections)[0],
+        )
+        columns = screen(beats, signals.proximal, self.settings.fit_rate_hz, self.pumped_s)
+        corrections.count_beats(beats.upstroke_s, columns["reject_reason"], columns["overruled"])
+        table = build_table(columns | {"phase": phase_at(phases, columns["onset_s"])})
+        return Preview(
+            beats=table.assign(edited=beats.edited),
+            phases=phases,
+            strains=corrections.strains,
+            baseline=corrections.baseline,
+            excluded_s=tuple(map(tuple, corrections.excluded_s.tolist())),
+            edits=corrections.records,
+            proximal=signals.shown[0],
+            distal=signals.shown[1],
+        )
+
+    @property
+    def pumped_s(self) -> Floats:
+        return self.holds.pumped_s if self.holds else np.empty((0, 2))
+
+    def phases(self, corrections: Corrections) -> tuple[tuple[Event, ...], tuple[Event, ...]]:
+        """The phases as edited, and those among them that were chosen to stand for rest."""
+        found = find_phases(replace(self.session, events=corrections.events))
+        phases = number_repeats(found) if self.repeats_apart else found
+        chosen = (
+            new for old, new in zip(found, phases, strict=True) if old in corrections.baseline
+        )
+        return phases, tuple(chosen)
+
+    def _corrections(self, edits: AnyEdits) -> tuple[Edits, Corrections]:
+        session = self.session
+        given = find_edits(edits, recording_paths(session))
+        return given, Corrections(given, session.events, (0.0, session.duration_s))
+
+    def _signals(self, corrections: Corrections) -> _Signals:
+        key = corrections.excluded_s.tobytes()
+        if (signals := self._kept.get(key)) is None:
+            signals = self._find_signals(corrections)
+            for other in self._kept.keys() - {b""}:  # a preview needs that of no exclusion
+                self._kept.pop(other, None)
+            self._kept[key] = signals
+        return signals
+
+    def _find_signals(self, corrections: Corrections) -> _Signals:
+        def prepared(channel: Channel, role: str) -> tuple[Site, Channel]:
+            masked = corrections.masked(channel)
+            site = prepare_site(masked, is_inverted(role, self.inverted))
+            if masked is channel:
+                channel = site.channel
+            elif site.inverted:
+                channel = replace(channel, samples=-channel.samples)
+            return replace(site, excluded_s=corrections.excluded_s), channel
+
+        pulses = self.proximal, self.distal
+        if self.holds:
+            pulses = self.holds.pulses(*pulses, corrections.masked)
+        proximal, first = prepared(pulses[0], "proximal")
+        distal, second = prepared(pulses[1], "distal") if pulses[1] else (None, None)
+        alignment = align(proximal, distal, self.lag_ms, self.distance_cm, self.settings)
+        ecg = self.ecg and corrections.masked(self.ecg)
+        r_peaks = find_r_peaks(ecg.samples, ecg.rate_hz) if ecg else None
+        detected = detect_beats(proximal.pulse, proximal.upstrokes_s, r_peaks)
+        return _Signals(proximal, distal, alignment, detected, (first, second))
+
+
+@contextmanager
+def _naming(
+    session: Session, holds: Holds | None = None, excluded_s: Floats | None = None
+) -> Iterator[None]:
+    """Make an error name the recording, and what may have caused it."""
+    try:
+        yield
+    except InputError as error:
+        causes = [str(error), *(holds.warnings(session) if holds else ())]
+        if excluded_s is not None and len(excluded_s):
+            lost_s = np.diff(np.clip(excluded_s, 0, session.duration_s)).sum()
+            causes.append(
+                f"Edits and BAD events exclude {lost_s:.0f} of its {session.duration_s:.0f} s: "
+                "check their times."
+            )
+        raise InputError(f"{session.source or 'The session'}: {' '.join(causes)}") from None
 
 
 def _run_stages(
-    signals: _Signals,
-    settings: Settings,
-    lag_ms: float | None,
-    distance_cm: float | None,
-    report: Progress,
+    prepared: Prepared, signals: _Signals, corrections: Corrections, report: Progress
 ) -> Analysis:
-    session, proximal, holds = signals.session, signals.proximal, signals.holds
-    phases, is_pressure = find_phases(session), not holds and proximal.is_pressure()
-    alignment = align(proximal, signals.distal, lag_ms, distance_cm, settings)
+    session = replace(prepared.session, events=corrections.events)
+    settings, holds, distance_cm = prepared.settings, prepared.holds, prepared.distance_cm
+    proximal, alignment = signals.proximal, signals.alignment
+    (phases, baseline), is_pressure = (
+        prepared.phases(corrections),
+        not holds and proximal.is_pressure(),
+    )
 
     report("Finding heartbeats", 0.15)
-    heartbeats, beats = _find_beats(signals)
-    readings = _read_beats(signals, beats, phases, alignment, settings, report)
+    heartbeats, beats = _list_beats(signals, corrections, holds)
+    readings = _read_beats(prepared, signals, beats, phases, report)
     velocity, withheld = wave_velocity(readings, distance_cm, alignment)
-    table = build_table(
-        readings.columns | velocity | {"phase": phase_at(phases, readings.columns["onset_s"])}
+    table = build_table(readings.columns | velocity).assign(
+        upstroke_s=beats.upstroke_s, overruled=readings.columns["overruled"]
     )
+    table = _with_excluded(table, signals, holds)
+    corrections.count_beats(
+        table.pop("upstroke_s").to_numpy(),
+        table["reject_reason"].to_numpy(object),
+        table.pop("overruled").to_numpy(object),
+    )
+    table["phase"] = pd.array(phase_at(phases, table["onset_s"].to_numpy()), dtype="str")
 
     report("Comparing the phases", 0.9)
     accepted, estimates = table[table["accepted"]], readings.estimates
-    comparisons = pair_with_rest(phases, accepted, holds)
+    comparisons = pair_with_rest(phases, accepted, holds, baseline)
+    mouth = channels.choose(session, "mouth", None)
     manoeuvres = measure(
         heartbeats,
         proximal,
-        events_by_task(session),
+        (*events_by_task(session), *corrections.strains),
         is_pressure=is_pressure,
-        mouth=channels.choose(session, "mouth", None),
-        breathing=signals.breathing,
+        mouth=mouth and corrections.masked(mouth),
+        breathing=prepared.breathing and corrections.masked(prepared.breathing),
         valid_s=holds.spans_s if holds else None,
+        baseline=corrections.baseline,
     )
     if estimates:  # the final models may have higher orders, and another shift
         settings = estimates.transit.identified.settings
@@ -154,10 +350,10 @@ def _run_stages(
         alignment=alignment,
         settings=settings,
         phases=phases,
-        proximal=proximal.channel,
-        distal=signals.distal.channel if signals.distal else None,
-        ecg=signals.ecg,
-        breathing=signals.breathing,
+        proximal=signals.shown[0],
+        distal=signals.shown[1],
+        ecg=prepared.ecg,
+        breathing=prepared.breathing,
         is_pressure=is_pressure,
         distance_cm=distance_cm,
         holds=holds,
@@ -165,22 +361,29 @@ def _run_stages(
         source=session.source,
         inputs=session.inputs,
         subject=session.subject,
+        events=prepared.session.events,
+        edits=corrections.records,
+        excluded_s=tuple(map(tuple, corrections.excluded_s.tolist())),
+        baseline=baseline,
+        comparisons=comparisons,
     )
     warnings = diagnostics.warnings_about(analysis, session, proximal, signals.distal)
-    return replace(analysis, warnings=(*warnings, *withheld, *manoeuvres.warnings))
+    return replace(
+        analysis,
+        warnings=(*corrections.warnings(phases), *warnings, *withheld, *manoeuvres.warnings),
+    )
 
 
 def _read_beats(
+    prepared: Prepared,
     signals: _Signals,
     beats: Beats,
     phases: tuple[Event, ...],
-    alignment: Alignment,
-    settings: Settings,
     report: Progress,
 ) -> Readings:
     """Judge the beats. With two pulses, fit them, time them and measure their noise."""
-    proximal, distal, holds = signals.proximal, signals.distal, signals.holds
-    pumped_s = holds.pumped_s if holds else np.empty((0, 2))
+    proximal, distal, alignment = signals.proximal, signals.distal, signals.alignment
+    settings, holds, pumped_s = prepared.settings, prepared.holds, prepared.pumped_s
     if distal is None:
         columns = screen(beats, proximal, settings.fit_rate_hz, pumped_s)
         diagnostics.require_beats(columns["reject_reason"])
@@ -197,28 +400,37 @@ def _read_beats(
     )
 
 
-def _find_pulses(
-    session: Session,
-    proximal: Channel,
-    distal: Channel | None,
-    ecg: Channel | None,
-    holds: Holds | None,
-    inverted: Inverted,
-) -> _Signals:
-    if holds:
-        proximal, distal = holds.pulses(proximal, distal)
-    first = prepare_site(proximal, is_inverted("proximal", inverted))
-    second = prepare_site(distal, is_inverted("distal", inverted)) if distal else None
-    return _Signals(session, first, second, ecg, holds)
-
-
-def _find_beats(signals: _Signals) -> tuple[Beats, Beats]:
+def _list_beats(
+    signals: _Signals, corrections: Corrections, holds: Holds | None
+) -> tuple[Beats, Beats]:
     """Every heartbeat, and those among them whose pulse the cuffs recorded."""
-    site, ecg, holds = signals.proximal, signals.ecg, signals.holds
-    r_peaks = find_r_peaks(ecg.samples, ecg.rate_hz) if ecg else None
-    beats = list_beats(site.pulse, site.upstrokes_s, r_peaks)
+    site = signals.proximal
+    found = corrections.edit_r_peaks(signals.detected, site.pulse, site.upstrokes_s)
+    beats = judge_beats(site.pulse, found, corrections.mark_beats(found.upstroke_s, found.r_peak_s))
     start_s, stop_s = beats.upstroke_s - 0.1, beats.upstroke_s + beats.length_s
     return beats, beats[holds.cover(start_s, stop_s)] if holds else beats
+
+
+def _with_excluded(table: pd.DataFrame, signals: _Signals, holds: Holds | None) -> pd.DataFrame:
+    """With a row for each pulse in an excluded stretch, so that it is counted. It has no figure."""
+    excluded_s, channel = signals.proximal.excluded_s, signals.shown[0]
+    if not len(excluded_s):
+        return table
+    pulse = smooth_pulse(channel.samples, channel.rate_hz)
+    upstroke_s = pulse.upstrokes_s()
+    length_s = usual_interval(upstroke_s)
+    hidden = meets(excluded_s, upstroke_s - 0.05, upstroke_s + 0.05)
+    hidden &= nearest(table["upstroke_s"].to_numpy(), upstroke_s) < 0
+    if holds:
+        hidden &= holds.cover(upstroke_s - 0.1, upstroke_s + length_s)
+    if not hidden.any():
+        return table
+    upstroke_s, length_s = upstroke_s[hidden], length_s[hidden]
+    onset_s = np.fmin(pulse.landmarks(upstroke_s, length_s).foot_s, upstroke_s)
+    rows = {"onset_s": onset_s, "duration_s": length_s, "accepted": False, "normal": False}
+    added = build_table(rows | {"reject_reason": "excluded", "rhythm": ""})
+    both = pd.concat([table, added.assign(upstroke_s=upstroke_s, overruled="")])
+    return both.sort_values("upstroke_s", kind="stable", ignore_index=True)
 
 
 def _stage(report: Progress, step: str, start: float, end: float) -> Callable[[float], None]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cuffwave._errors import InputError
 from cuffwave.sessions import Channel, Event, Session, labels
+from cuffwave.signals.gaps import merge_spans, overlap_s
 from cuffwave.signals.heartbeats import is_blunt
 from cuffwave.signals.pulses import FASTEST_BPM
 from cuffwave.signals.sinus import Kind, Stretch
@@ -58,7 +59,8 @@ def warnings_about(
     if analysis.ecg:
         yield from _about_ecg(analysis.beats, analysis.ecg)
     yield from _about_rhythm(analysis.rhythm)
-    yield from _about_beats(analysis.beats, (analysis.holds or analysis.proximal).duration_s)
+    kept = analysis.beats[analysis.beats["reject_reason"] != "excluded"]
+    yield from _about_beats(kept, _searched_s(analysis))
 
 
 def require_beats(reasons: Labels) -> None:
@@ -147,6 +149,15 @@ def _rhythm_doubt(kind: Kind, stretches: tuple[Stretch, ...]) -> str:
     length_s = sum(each.end_s - each.start_s for each in stretches if each.kind == kind)
     length = f"{length_s:.0f} s" if length_s < 120 else f"{length_s / 60:.0f} min"
     return f"{name or f'The rhythm is {kind}'} for {length}"
+
+
+def _searched_s(analysis: Analysis) -> float:
+    """The time in which there should be beats that are not excluded."""
+    whole_s = np.array([[0.0, analysis.proximal.duration_s]])
+    start_s, stop_s = (analysis.holds.spans_s if analysis.holds else whole_s).T
+    # The beats on either side of an excluded stretch go with it.
+    excluded_s = merge_spans(np.reshape(analysis.excluded_s, (-1, 2)) + np.array([-1.5, 1.5]))
+    return float(np.sum(stop_s - start_s - overlap_s(excluded_s, start_s, stop_s)))
 
 
 def _about_beats(beats: pd.DataFrame, searched_s: float) -> Iterator[str]:

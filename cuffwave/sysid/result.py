@@ -19,7 +19,9 @@ from cuffwave.sysid.artery.settings import Settings
 from cuffwave.sysid.artery.variation import Variation
 from cuffwave.sysid.autonomic.by_phase import Autonomic
 from cuffwave.sysid.autonomic.results import Manoeuvres
+from cuffwave.sysid.cardiac.corrections import AppliedEdit
 from cuffwave.sysid.cardiac.holds import Holds
+from cuffwave.sysid.cardiac.phases import Comparison
 
 COLUMNS = (
     *("onset_s", "phase", "accepted", "reject_reason", "na", "nb", "nk", "stable"),
@@ -65,6 +67,13 @@ class Analysis:
     source: str
     subject: str
     inputs: tuple[Path, ...] = field(default=(), repr=False)  # the files that were read
+    events: tuple[Event, ...] = field(default=(), repr=False)  # the recording's, before any edit
+    edits: tuple[AppliedEdit, ...] = field(default=(), repr=False)  # then its BAD events
+    edits_file: Path | None = None  # it is among the inputs too
+    excluded_s: tuple[tuple[float, float], ...] = field(default=(), repr=False)  # start and stop
+    baseline: tuple[Event, ...] = ()  # the phases that edits chose to stand for rest
+    # The rows among the accepted beats that each contrast compares.
+    comparisons: Mapping[str, Comparison] = field(default_factory=dict, repr=False)
 
 
 def build_table(columns: Mapping[str, Any]) -> pd.DataFrame:

@@ -68,7 +68,7 @@ def identify(
     arrivals = distal.pulse.landmarks(np.where(arrived, arrival_s, np.nan), beats.length_s)
     foot_to_foot_s = arrivals.foot_s - placed.landmarks.foot_s
 
-    verdicts = Verdicts(count)
+    verdicts = Verdicts(beats)
     verdicts.reject(overlap_s(pumped_s, *placed.spans_s) > 0, "pump")
     _reject_faulty(verdicts, placed, proximal, distal, shift_s, settings)
     columns = landmark_columns("proximal", placed.landmarks, beats, verdicts)
@@ -90,6 +90,9 @@ def identify(
         away_s = np.abs(foot_to_foot_s[sound] - local_median(foot_to_foot_s[sound], 5))
         verdicts.reject(sound[away_s > max(0.06, 8 * scatter(foot_to_foot_s[sound]))], "movement")
     verdicts.reject(rows[_poor(pair, windows, models, settings)], "poor fit")
+    if (restored := beats.restored[rows]).any():
+        grows = frequency_responses(models[restored], rate_hz).grows()
+        verdicts.reject(rows[restored][grows], "poor fit", even_restored=True)
     accepted = verdicts.accepted
     kept = accepted[rows]
 
@@ -176,6 +179,9 @@ def _reject_faulty(
 ) -> None:
     """A model reads samples before its beat, so a fault there counts too."""
     rate_hz, (start_s, stop_s) = settings.fit_rate_hz, placed.spans_s
+    if settings.method == "upstroke":  # its models may be fitted again, with higher orders
+        reach_s = settings.borrowing().grid.history / rate_hz
+        verdicts.reject(overlap_s(proximal.excluded_s, start_s - reach_s, stop_s) > 0, "excluded")
     screening.reject_faults(
         verdicts,
         (proximal, start_s - settings.grid.history / rate_hz, stop_s),
@@ -192,7 +198,7 @@ def _reject_too_short(verdicts: Verdicts, windows: Ints, settings: Settings) -> 
             f"a beat has too few samples at {settings.fit_rate_hz:g} Hz for na + nb = {fewest}. "
             "Lower --na and --nb, or raise --fit-rate."
         )
-    verdicts.reject(too_short, "poor fit")
+    verdicts.reject(too_short, "poor fit", even_restored=True)
 
 
 def _disturbed(

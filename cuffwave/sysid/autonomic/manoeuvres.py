@@ -35,11 +35,13 @@ def measure(
     mouth: Channel | None = None,
     breathing: Channel | None = None,
     valid_s: Floats | None = None,
+    baseline: tuple[Event, ...] = (),
 ) -> Manoeuvres:
     """Find and measure the manoeuvres; docs/manoeuvres.md has the definitions.
 
     `phases` may hold markers too. `is_pressure` says that the site is the blood pressure itself,
-    in mmHg. `valid_s` has rows of (start, stop) outside which there is no pulse.
+    in mmHg. `valid_s` has rows of (start, stop) outside which there is no pulse. `baseline` has
+    the phases that were chosen to stand for rest.
     """
     if not len(beats.upstroke_s):
         return Manoeuvres()
@@ -64,7 +66,9 @@ def measure(
     timed = [tag for tag in cold_tags if tag.duration_s >= cold_pressor.SHORTEST_S]
     tachogram = Tachogram.from_series(series, breathing)
     standing = measure_standing(tachogram, phases)
-    resting, tagged = _resting(series, phases, busy_s + [(s.start_s, s.end_s) for s in standing])
+    resting, tagged = _resting(
+        series, phases, baseline, busy_s + [(s.start_s, s.end_s) for s in standing]
+    )
     return Manoeuvres(
         valsalva=valsalva,
         doubtful_valsalva=found.doubtful,
@@ -89,12 +93,16 @@ def _cold_pressor(series: Series, tag: Event, busy_s: Spans) -> ColdPressor:
     return cold_pressor.measure_cold_pressor(series, tag, since_s, until_s)
 
 
-def _resting(series: Series, events: tuple[Event, ...], busy_s: Spans) -> tuple[Bools, bool]:
+def _resting(
+    series: Series, events: tuple[Event, ...], baseline: tuple[Event, ...], busy_s: Spans
+) -> tuple[Bools, bool]:
     """The beats at rest, and whether a label says so."""
     phases = tuple(e for e in events if e.duration_s > 0 and e.label not in CUFF_LABELS)
-    labels = {phase.label for phase in phases if is_rest(phase.label)}
+    labels = {phase.label for phase in baseline or phases if baseline or is_rest(phase.label)}
     wanted = labels or {""}
     resting = np.array([label in wanted for label in phase_at(phases, series.time_s)])
+    if baseline:
+        resting &= phase_at(baseline, series.time_s) != ""
     for start_s, end_s in busy_s:
         resting[series.between(start_s - _GETTING_READY_S, end_s + _AFTERMATH_S)] = False
     return resting, bool(labels)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cuffwave._numerics import Bools, Floats, Ints
-from cuffwave.signals.gaps import overlap_s, runs
+from cuffwave.signals.gaps import merge_spans, overlap_s, runs
 from cuffwave.signals.pulses import RATE_HZ
 from cuffwave.signals.rhythm import local_median, nearest, usual_interval
 from cuffwave.signals.shapes import cut
@@ -63,9 +63,9 @@ def beat_series(beats: Beats, site: Site, *, is_pressure: bool, valid_s: Floats 
     time_s = beats.upstroke_s
     start_s, stop_s = time_s - 0.1, time_s + beats.length_s - 0.1
     dropouts_s = _dropouts_s(site, is_pressure)
-    valid = np.ones(len(time_s), dtype=bool)
+    valid = ~beats.left_out
     if valid_s is not None:
-        valid = overlap_s(valid_s, start_s, stop_s) > stop_s - start_s - 1e-6
+        valid &= overlap_s(valid_s, start_s, stop_s) > stop_s - start_s - 1e-6
     whole = valid & beats.has_pulse & (overlap_s(dropouts_s, start_s, stop_s) < 1e-6)
     mean = np.where(whole, site.pulse.means(time_s, beats.length_s), np.nan)
     broken = np.flatnonzero(overlap_s(dropouts_s, time_s, time_s + beats.length_s) > 0)
@@ -76,13 +76,15 @@ def beat_series(beats: Beats, site: Site, *, is_pressure: bool, valid_s: Floats 
 
     sound = whole.copy()
     sound[whole] = site.pulse.correlation(time_s[whole]) > LEAST_CORRELATION
+    sound |= whole & beats.restored
     # The pause after an ectopic beat makes the next pulse too large.
     sound &= ~beats.ectopic & ~np.r_[False, beats.ectopic][:-1]
-    whole &= overlap_s(site.faults.clipped_s, start_s, stop_s) < 1e-6
+    whole &= beats.restored | (overlap_s(site.faults.clipped_s, start_s, stop_s) < 1e-6)
     found = site.pulse.landmarks(np.where(whole, time_s, np.nan), beats.length_s)
     systolic, diastolic = np.where(sound, (found.systolic, found.diastolic), np.nan)
-    spikes = _spikes(systolic, diastolic)
-    reach_s = usual_interval(time_s)
+    spikes = _spikes(systolic, diastolic) & ~beats.restored
+    reach_s, left_out = usual_interval(time_s), beats.left_out
+    beside_edit = left_out | following(left_out) | np.r_[False, left_out][:-1]
     return Series(
         time_s=time_s,
         peak_s=found.peak_s,
@@ -96,7 +98,8 @@ def beat_series(beats: Beats, site: Site, *, is_pressure: bool, valid_s: Floats 
         is_pressure=is_pressure,
         sinus=beats.rhythm == SINUS,
         any_systolic=found.systolic,
-        beside_dropout=overlap_s(dropouts_s, time_s - reach_s, time_s + 1.5 * reach_s) > 0,
+        beside_dropout=beside_edit
+        | (overlap_s(dropouts_s, time_s - reach_s, time_s + 1.5 * reach_s) > 0),
     )
 
 
@@ -111,10 +114,7 @@ def _dropouts_s(site: Site, is_pressure: bool) -> Floats:
     spans_s = [site.faults.gaps_s, site.faults.flat_s]
     if is_pressure:
         spans_s.append(runs(site.pulse.smooth < _NO_PRESSURE_MMHG) / RATE_HZ + [-0.05, 0.05])
-    # Starts and stops that are sorted apart cover the same time, and then part where none is open.
-    starts_s, stops_s = np.sort(np.vstack(spans_s), axis=0).T
-    parted = starts_s[1:] > stops_s[:-1]
-    return np.column_stack((starts_s[np.r_[True, parted]], stops_s[np.r_[parted, True]]))
+    return merge_spans(np.vstack(spans_s))
 
 
 def _partial_means(

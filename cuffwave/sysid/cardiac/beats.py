@@ -1,6 +1,7 @@
 """The list of heartbeats: from the ECG where there is one, and from the pulse elsewhere."""
 
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -23,6 +24,50 @@ _T_WAVE_S, _P_WAVE_S = 0.36, 0.3  # from an R peak; the first at 60 bpm
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class Detected:
+    """The heartbeats as they were found, before their rhythm is judged. One value for each."""
+
+    upstroke_s: Floats
+    has_pulse: Bools
+    r_peak_s: Floats
+    likeness: Floats  # of its QRS complex to a sinus beat's
+    too_fast: Bools
+    by_hand: Bools  # a person placed its R peak
+
+    def __getitem__(self, rows: Bools) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def with_beat(self, row: int, upstroke_s: float, has_pulse: bool) -> Self:
+        values = upstroke_s, has_pulse, np.nan, np.nan, self.too_fast[max(0, row - 1)], False
+        columns = (getattr(self, column.name) for column in fields(self))
+        return type(self)(*(np.insert(c, row, v) for c, v in zip(columns, values, strict=True)))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Marks:
+    """What a person's edits say of each beat. No beat has two marks."""
+
+    excluded: Bools
+    rejected: Bools
+    restored: Bools
+
+    @property
+    def names(self) -> NDArray[np.object_]:
+        marks = self.excluded, self.rejected, self.restored
+        return np.select(marks, ("excluded", "rejected", "restored"), "").astype(object)
+
+    @property
+    def broken(self) -> Bools:
+        """The intervals that run into, through or out of an excluded stretch."""
+        return self.excluded | following(self.excluded)
+
+    @property
+    def doubted(self) -> Bools:
+        """The intervals on either side of a rejected beat."""
+        return self.rejected | following(self.rejected)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Beats:
     """One value a heartbeat."""
 
@@ -37,12 +82,28 @@ class Beats:
     missed: Bools  # it seems to span a beat that was not found
     from_ecg: Bools  # it runs between two R peaks
     rate_bpm: Floats
+    edited: NDArray[np.object_]  # "excluded", "rejected", "restored" or ""
+    overruled: Bools  # it would be ectopic, had a person not restored it
+
+    @property
+    def left_out(self) -> Bools:
+        return np.asarray((self.edited == "excluded") | (self.edited == "rejected"))
+
+    @property
+    def restored(self) -> Bools:
+        return np.asarray(self.edited == "restored")
 
     def __getitem__(self, rows: Bools) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
 
 def list_beats(pulse: Pulse, upstrokes_s: Floats, r_peaks: RPeaks | None) -> Beats:
+    """The heartbeats, without any edits."""
+    found = detect_beats(pulse, upstrokes_s, r_peaks)
+    return judge_beats(pulse, found, Marks(*np.zeros((3, len(found.upstroke_s)), dtype=bool)))
+
+
+def detect_beats(pulse: Pulse, upstrokes_s: Floats, r_peaks: RPeaks | None) -> Detected:
     """Merge what the ECG and the proximal pulse show, letting each correct the other.
 
     If the R peaks do not go with the pulses, they are not used, and `r_peak_s` is all NaN.
@@ -57,10 +118,18 @@ def list_beats(pulse: Pulse, upstrokes_s: Floats, r_peaks: RPeaks | None) -> Bea
         upstroke_s, has_pulse, r_peak_s, likeness = _merge(
             pulse, upstrokes_s, r_peaks, delay.seconds
         )
+    too_fast = overlap_s(pulse.too_fast_s(), upstroke_s, upstroke_s + 0.1) > 0
+    return Detected(upstroke_s, has_pulse, r_peak_s, likeness, too_fast, np.zeros_like(too_fast))
 
+
+def judge_beats(pulse: Pulse, found: Detected, marks: Marks) -> Beats:
+    """Measure the intervals, and tell which beats and intervals are the sinus node's."""
+    upstroke_s, has_pulse, r_peak_s = found.upstroke_s, found.has_pulse, found.r_peak_s
+    likeness, too_fast = found.likeness, found.too_fast
     # An interval runs between two R peaks if it can, since they are sharper than upstrokes.
     from_ecg = np.isfinite(np.diff(r_peak_s, append=np.nan))
     steps_s = np.where(from_ecg[:-1], np.diff(r_peak_s), np.diff(upstroke_s))
+    steps_s[marks.broken[:-1]] = 2 * rhythm.LONGEST_INTERVAL_S
     time_s = np.r_[0.0, np.cumsum(steps_s)][: len(upstroke_s)]
     # A strange QRS complex may only be noise, so the rhythm or the pulse must bear it out.
     weak = pulse.upstrokes_near(upstroke_s, 0.02)[1] < _WEAK_PULSE
@@ -72,14 +141,20 @@ def list_beats(pulse: Pulse, upstrokes_s: Floats, r_peaks: RPeaks | None) -> Bea
     shapely = has_pulse.copy()
     shapely[has_pulse] = pulse.correlation(upstroke_s[has_pulse]) > LEAST_CORRELATION
     by_pulse = shapely & following(shapely)
-    too_fast = overlap_s(pulse.too_fast_s(), upstroke_s, upstroke_s + 0.1) > 0
-    judged = judge_rhythm(interval_s, ectopic, exact=from_ecg, too_fast=too_fast)
+    judge = partial(judge_rhythm, ectopic=ectopic, too_fast=too_fast)
+    judged = judge(interval_s, exact=from_ecg)
     sinus = (judged.kind == SINUS) & ~judged.ectopic
     pulse_s = np.diff(upstroke_s, append=np.nan)
     displaced = by_pulse & sinus & following(sinus) & _is_displaced(interval_s, pulse_s)
+    displaced &= ~(found.by_hand | following(found.by_hand))
     if displaced.any():
         interval_s, from_ecg = np.where(displaced, pulse_s, interval_s), from_ecg & ~displaced
-        judged = judge_rhythm(interval_s, ectopic, exact=from_ecg, too_fast=too_fast)
+        judged = judge(interval_s, exact=from_ecg)
+    overruled = judged.ectopic & marks.restored
+    if marks.restored.any():
+        judged = judge(interval_s, exact=from_ecg, vouched=marks.restored)
+    shapely |= has_pulse & marks.restored
+    timed = (from_ecg | (shapely & following(shapely))) & ~marks.doubted
 
     usual_s, until_next_s = rhythm.usual_interval(upstroke_s), np.diff(upstroke_s, append=np.inf)
     return Beats(
@@ -90,10 +165,12 @@ def list_beats(pulse: Pulse, upstrokes_s: Floats, r_peaks: RPeaks | None) -> Bea
         interval_s=interval_s,
         length_s=np.where(until_next_s < 1.75 * usual_s, until_next_s, usual_s),
         rhythm=judged.kind,
-        normal=judged.normal & (from_ecg | by_pulse),
-        missed=judged.missed & (from_ecg | by_pulse),
+        normal=judged.normal & timed,
+        missed=judged.missed & timed,
         from_ecg=from_ecg,
-        rate_bpm=judged.rate_bpm,
+        rate_bpm=np.where(marks.doubted, np.nan, judged.rate_bpm),
+        edited=marks.names,
+        overruled=overruled,
     )
 
 

@@ -1,6 +1,6 @@
 """Choosing the channels, and preparing each pulse channel for analysis."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -9,7 +9,8 @@ from cuffwave._errors import InputError
 from cuffwave._numerics import Floats
 from cuffwave.sessions import Channel, Session, name_key
 from cuffwave.signals.faults import Faults, find_faults
-from cuffwave.signals.pulses import FASTEST_BPM, Pulse, smooth_pulse
+from cuffwave.signals.gaps import meets
+from cuffwave.signals.pulses import FASTEST_BPM, RATE_HZ, Pulse, smooth_pulse
 from cuffwave.signals.units import mmhg_per_unit
 
 Inverted = Literal["auto", "none", "proximal", "distal", "both"]
@@ -47,12 +48,17 @@ class Site:
     faults: Faults
     inverted: bool
     polarity_unsure: bool
+    excluded_s: Floats = field(default_factory=lambda: np.empty((0, 2)))  # among its gaps
 
     def is_pressure(self) -> bool:
         """Whether this is blood pressure in mmHg: by its unit, if it has one, and by its level."""
         if mmhg_per_unit(self.channel.unit) != 1 or self.inverted:
             return False
-        low, high = np.percentile(self.pulse.smooth, (10, 95))
+        smooth = self.pulse.smooth
+        if len(self.excluded_s):  # the line that bridges them has no pulse
+            time_s = np.arange(len(smooth), dtype=float) / RATE_HZ
+            smooth = smooth[~meets(self.excluded_s, time_s, time_s)]
+        low, high = np.percentile(smooth, (10, 95))
         return bool(20 < low < 160 and high - low > 10 and high < 320)
 
 

@@ -1,6 +1,6 @@
 """Recordings from the cuff rig: when its pulses can be used, their scale, and what to warn of."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,12 +45,17 @@ class Holds:
         """Whether each stretch lies wholly in a hold."""
         return np.asarray(overlap_s(self.spans_s, start_s, stop_s) > stop_s - start_s - 1e-6)
 
-    def pulses(self, proximal: Channel, distal: Channel | None) -> tuple[Channel, Channel | None]:
-        """Both with only their holds left, and scaled by one factor so that their ratio stays."""
+    def pulses(
+        self, proximal: Channel, distal: Channel | None, usable: Callable[[Channel], Channel]
+    ) -> tuple[Channel, Channel | None]:
+        """Both with only their holds left, and scaled by one factor so that their ratio stays.
+
+        `usable` leaves of a channel the samples that may set that factor.
+        """
         proximal, distal = self._masked(proximal), distal and self._masked(distal)
         if distal and self.mismatch:
             distal = replace(distal, samples=distal.samples / self.mismatch[1])
-        height = self._pulse_height(proximal)
+        height = self._pulse_height(usable(proximal))
         if self.reading_mmhg is None or not height > 0:
             return proximal, distal
         factor = (self.reading_mmhg[0] - self.reading_mmhg[1]) / height
@@ -98,7 +103,10 @@ class Holds:
 
     def _pulse_height(self, channel: Channel) -> float:
         """In the first hold, which is nearest to the reading."""
-        pulse = smooth_pulse(channel.samples[_between(channel, *self.spans_s[0])], channel.rate_hz)
+        samples = channel.samples[_between(channel, *self.spans_s[0])]
+        if not np.isfinite(samples).any():
+            return np.nan
+        pulse = smooth_pulse(samples, channel.rate_hz)
         upstrokes_s = pulse.upstrokes_s()
         found = pulse.landmarks(upstrokes_s, usual_interval(upstrokes_s))
         heights = (found.systolic - found.diastolic)[np.isfinite(found.foot_s)]

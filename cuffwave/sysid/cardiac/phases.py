@@ -1,13 +1,13 @@
 """Which events are protocol phases, which beats are in each, and what each is compared with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from cuffwave._numerics import Floats, Ints
-from cuffwave.sessions import Event, Session, labels
+from cuffwave.sessions import Event, Session, labels, name_key
 from cuffwave.sysid.cardiac.holds import Holds, hold_at
 
 Labels = NDArray[np.object_]
@@ -39,6 +39,22 @@ def find_phases(session: Session) -> tuple[Event, ...]:
     )
 
 
+def label_key(label: str) -> str:
+    """The form in which phases' labels are compared: "Cold_pressor" is "cold pressor"."""
+    return name_key(label.replace("_", " ").replace("-", " "))
+
+
+def number_repeats(phases: tuple[Event, ...]) -> tuple[Event, ...]:
+    """With the second phase of a label called "label (2)", and so on."""
+    earlier: dict[str, list[str]] = {}
+    numbered = []
+    for phase in phases:
+        own = earlier.setdefault(label_key(phase.label), [])
+        own.append(phase.label)
+        numbered.append(replace(phase, label=f"{own[0]} ({len(own)})") if own[1:] else phase)
+    return tuple(numbered)
+
+
 def phase_at(phases: tuple[Event, ...], times_s: Floats) -> Labels:
     """The label at each time, or "". Where phases overlap, the shorter one counts."""
     found = np.full(len(times_s), "", dtype=object)
@@ -67,17 +83,20 @@ class Comparison:
 
 
 def pair_with_rest(
-    phases: tuple[Event, ...], accepted: pd.DataFrame, holds: Holds | None
+    phases: tuple[Event, ...],
+    accepted: pd.DataFrame,
+    holds: Holds | None,
+    baseline: tuple[Event, ...] = (),
 ) -> dict[str, Comparison]:
     """Each phase with the rest that comes last before it, or else first after it.
 
-    Without a phase called rest or baseline, the beats before the first phase stand for it, and
-    without those the first phase does.
+    Rest is the `baseline` that was chosen, or else each phase called rest or baseline. Without one,
+    the beats before the first phase stand for it, and without those the first phase does.
     """
     if not phases:
         return {}
     onset_s, label_of = accepted["onset_s"].to_numpy(), accepted["phase"].to_numpy()
-    rests = [phase for phase in phases if labels.is_rest(phase.label)]
+    rests = list(baseline) or [phase for phase in phases if labels.is_rest(phase.label)]
     if not rests and np.sum(onset_s < phases[0].onset_s) >= _FEWEST_UNTAGGED:
         rests = [Event(onset_s=0.0, duration_s=phases[0].onset_s, label="")]
     rests = rests or [phase for phase in phases if phase.label == phases[0].label]

@@ -26,27 +26,40 @@ REASONS = {
     "unstable": "the model's response does not die away",
     "poor fit": "the model does not reproduce the distal pulse",
     "pump": "a pump topped up its cuff in or shortly before the beat",
+    "excluded": "the beat touches a stretch that an edit or a BAD event excludes",
+    "rejected": "an edit rejects the beat",
 }
+_JUDGEMENTS = ("clipped", "ectopic", "movement", "poor fit", "pump")  # which a person may overrule
 
 
 class Verdicts:
     """The reason for which each beat is rejected, or "" while it is accepted."""
 
-    def __init__(self, beats: int) -> None:
-        self.reasons: NDArray[np.object_] = np.full(beats, "", dtype=object)
+    def __init__(self, beats: Beats) -> None:
+        self._restored = beats.restored
+        self.reasons: NDArray[np.object_] = np.where(beats.left_out, beats.edited, "")
+        # The reason for which a restored beat would have been rejected.
+        self.overruled: NDArray[np.object_] = np.where(beats.overruled, "ectopic", "").astype(
+            object
+        )
 
     @property
     def accepted(self) -> Bools:
         return np.asarray(self.reasons == "")
 
-    def reject(self, beats: Bools | Ints, reason: str) -> None:
+    def reject(self, beats: Bools | Ints, reason: str, *, even_restored: bool = False) -> None:
         chosen = np.zeros(len(self.reasons), dtype=bool)
         chosen[beats] = True
+        if reason in _JUDGEMENTS and not even_restored:
+            self.overruled[chosen & self._restored & (self.overruled == "")] = reason
+            chosen &= ~self._restored
         self.reasons[chosen & self.accepted] = reason
 
 
 def reject_faults(verdicts: Verdicts, *windows: tuple[Site, Floats, Floats]) -> None:
     """Reject the beats whose (site, start, stop) window meets a fault of that site."""
+    for site, start_s, stop_s in windows:
+        verdicts.reject(overlap_s(site.excluded_s, start_s, stop_s) > 0, "excluded")
     for reason, kind in (("gap", "gaps_s"), ("flat", "flat_s"), ("clipped", "clipped_s")):
         for site, start_s, stop_s in windows:
             verdicts.reject(overlap_s(getattr(site.faults, kind), start_s, stop_s) > 1e-6, reason)
@@ -94,7 +107,7 @@ def place_beats(beats: Beats, proximal: Site, end_s: float, rate_hz: float) -> P
 def screen(beats: Beats, proximal: Site, rate_hz: float, pumped_s: Floats) -> dict[str, Any]:
     """The columns for one pulse alone, to which no model can be fitted."""
     placed = place_beats(beats, proximal, proximal.channel.duration_s, rate_hz)
-    verdicts = Verdicts(len(placed.onset_s))
+    verdicts = Verdicts(beats)
     verdicts.reject(overlap_s(pumped_s, *placed.spans_s) > 0, "pump")
     reject_faults(verdicts, (proximal, *placed.spans_s))
     landmarks = landmark_columns("proximal", placed.landmarks, beats, verdicts)
@@ -113,6 +126,7 @@ def beat_columns(beats: Beats, placed: Placement, verdicts: Verdicts) -> dict[st
         "onset_s": placed.onset_s,
         "accepted": verdicts.accepted,
         "reject_reason": verdicts.reasons,
+        "overruled": verdicts.overruled,
         "proximal_mean": np.where(verdicts.accepted, placed.mean, np.nan),
         "duration_s": (placed.windows[:, 1] - placed.windows[:, 0]) / placed.rate_hz,
         "r_peak_s": beats.r_peak_s,
