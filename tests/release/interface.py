@@ -34,7 +34,8 @@ from cuffwave.simulation.eeg import simulate_eeg
 MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
 # Users receive these and do not make them, so their constructors are not promised.
 _RESULTS = (
-    "Analysis Study BloodPressure Device CuffRig Protocol Recorded Model Evaluation Simulation"
+    "Analysis Study BloodPressure Device CuffRig Protocol Recorded Model Evaluation Simulation "
+    "BeatAnalysis BeatTable Autonomic Estimate OeModel SelfTest TargetEvaluation"
 )
 _ROUTES = {
     "GET": "/ /subject /report /choices /state /cue",
@@ -208,6 +209,11 @@ def _members():
         recorded = protocols.record(rig, "rig.h5", seconds=0.1)
     u = np.random.default_rng(0).normal(size=100)
 
+    linear = (
+        "b nb nk n_inputs constant rate_hz mean_squared_residual n_samples poles stable parameters "
+        "covariance frequency_response impulse_response step_response simulate to_dlti gain_band "
+        "mean_gain"
+    )
     model = "method channels rate_hz window_s labels trials predict decider save load"
     evaluation = "methods trials splits shuffled warnings"
     figure = "value low high chance count"
@@ -222,13 +228,22 @@ def _members():
         "Analysis": (
             analysis,
             "beats responses.impulse responses.lag_s variation contrasts warnings "
-            "manoeuvres.valsalva manoeuvres.cold_pressor manoeuvres.rest",
+            "manoeuvres.valsalva manoeuvres.cold_pressor manoeuvres.rest instrument "
+            "pressure_dependence autonomic",
+        ),
+        "Analysis.autonomic[phase]": (
+            analysis.autonomic["rest"],
+            "sdnn_ms.value sdnn_ms.low sdnn_ms.high rmssd_ms lf_ms2 hf_ms2 baroreflex_ms_per_mmhg",
         ),
         "Analysis.variation[phase]": (analysis.variation["rest"], "p_value"),
         "Study": (study, "table tests manoeuvres surfaces warnings failures"),
         "ArxModel": (
             sysid.arx(np.roll(u, 1), u, na=1, nb=1, nk=0, rate_hz=100),
-            "a b na nb nk frequency_response to_dlti",
+            f"a na losses {linear}",
+        ),
+        "OeModel": (
+            sysid.oe(np.roll(u, 1) + u / 9, u, nf=0, nb=1, nk=1, rate_hz=1),
+            f"f nf {linear}",
         ),
         "BloodPressure": (
             sysid.blood_pressure(cuffwave.read("cuff.h5")),
@@ -242,9 +257,12 @@ def _members():
             simulation.simulate([("rest", 5)]),
             "session beats frequency_response movements mouth_mmhg",
         ),
-        "emg.Model": (arm, f"{model} notes"),
+        "emg.Model": (arm, f"{model} notes step_s context_s targets"),
         "emg.Model.decider()": (arm.decider(), "feed"),
-        "emg.Evaluation": (motions, f"{evaluation} score p_value"),
+        "emg.Evaluation": (
+            motions,
+            f"{evaluation} score p_value false_activations onset_delay rejection_curve",
+        ),
         "emg.Evaluation.score()": (motions.score(), figure),
         "eeg.Model": (head, f"{model} band_hz threshold"),
         "eeg.Model.decider()": (head.decider(), "feed"),
