@@ -78,6 +78,7 @@ def fit_mixed(values: Floats, design: Floats, subjects: ArrayLike) -> MixedFit:
     scale = float(y @ projection @ y) / (within_df + between_df)
     # How each row's variance moves with the variance within subjects, and with that between them.
     slopes = np.array([np.ones(len(y)), sizes] if ratio else [np.ones(len(y))])
+    information = _information(y, projection / scale, slopes)
     unexplained = 1 - np.sum(np.linalg.qr(x)[0] ** 2, axis=1)
     return MixedFit(
         coefficients=estimator @ y,
@@ -88,7 +89,7 @@ def fit_mixed(values: Floats, design: Floats, subjects: ArrayLike) -> MixedFit:
         within_df=within_df,
         repeats=float(sizes @ unexplained) / max(between_df, 1),
         covariance_slopes=np.array([(estimator * slope) @ estimator.T for slope in slopes]),
-        variances_covariance=linalg.inv(_information(y, projection / scale, slopes)),
+        variances_covariance=np.asarray(np.linalg.inv(information)),
     )
 
 

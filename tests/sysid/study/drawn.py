@@ -1,10 +1,16 @@
-"""Studies drawn as tables, and R's fit of them."""
+"""Studies drawn as tables or as waveforms, and R's fit of them."""
 
 import io
 import subprocess
+from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
+
+import cuffwave
+from cuffwave.simulation import Disturbances, Physiology, simulate
 
 _R = """
 suppressMessages(library(lmerTest))
@@ -58,3 +64,35 @@ def lme4(table, covariates=()):
     assert done.returncode == 0, done.stderr
     names = ["measure", "term", "estimate", "se", "df", "p_uncorrected"]
     return pd.read_csv(io.StringIO(done.stdout), names=names, index_col=[0, 1])
+
+
+def write_rehearsal(folder, *, each, planted_ms, phases, rate_hz=500.0, first_seed=1):
+    """Two groups at two visits, as waveforms with a design file, and the true interaction.
+
+    At their second visit, the cold shortens the treated group's transit time by `planted_ms` more.
+    """
+    noise = Disturbances(noise_mmhg=0.4, ecg_noise_mv=0.02, drift_mmhg=1, ectopic_per_min=0.5)
+    rows = []
+    for number, visit in product(range(2 * each), (1, 2)):
+        seed, treated = first_seed + number, number >= each
+        person = Physiology.from_seed(seed, visit=visit)
+        run = partial(simulate, phases, rate_hz=rate_hz, seed=2 * seed + visit, disturbances=noise)
+        simulation = run(physiology=person)
+        if treated and visit == 2:
+            # The wall stiffens over the first minute, so its effect on the phase is found by trial.
+            trial = run(physiology=replace(person, cold_pressor_wall=1.1))
+            share = planted_ms / (_true_change_ms(simulation) - _true_change_ms(trial))
+            simulation = run(physiology=replace(person, cold_pressor_wall=1 + 0.1 * share))
+        name = f"s{seed:02}_visit{visit}.h5"
+        cuffwave.write(replace(simulation.session, subject=f"s{seed:02}"), folder / name)
+        group = "treated" if treated else "control"
+        rows.append((name, f"s{seed:02}", group, visit, _true_change_ms(simulation)))
+    table = pd.DataFrame(rows, columns=["recording", "subject", "group", "visit", "true_ms"])
+    table.drop(columns="true_ms").to_csv(folder / "design.csv", index=False)
+    means = table.groupby(["group", "visit"])["true_ms"].mean()
+    return folder / "design.csv", float(means @ [1, -1, -1, 1])
+
+
+def _true_change_ms(simulation):
+    means = simulation.beats.groupby("phase")["transit_ms"].mean()
+    return means["cold_pressor"] - means["rest"]
