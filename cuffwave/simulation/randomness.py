@@ -21,11 +21,19 @@ class Stream(IntEnum):
     DRIFT = 6
     MOVEMENTS = 7
     LINE_DAMAGE = 8
+    PERSON = 9
 
     def generator(self, seed: int) -> np.random.Generator:
         if not (isinstance(seed, Integral) and seed >= 0):
             raise InputError(f"seed is {seed!r}. Give a whole number, zero or more.")
         return np.random.default_rng([seed, self.value])
+
+
+def seed_of_visit(seed: int, visit: int) -> int:
+    """The seed of one day's noise, which no other subject or visit shares."""
+    if not (isinstance(visit, Integral) and visit >= 1):
+        raise InputError(f"visit is {visit!r}. Give a whole number, 1 or more.")
+    return seed if visit == 1 else int(np.random.default_rng([seed, 0, visit]).integers(2**62))
 
 
 class Wander:

@@ -2,11 +2,31 @@
 
 from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any
+from statistics import NormalDist
+from typing import Any, Self
+
+import numpy as np
 
 from cuffwave._errors import InputError
+from cuffwave.simulation.randomness import Stream, seed_of_visit
 
 _LEAST_PULSE_MMHG = 20.0
+# The SD of each setting's logarithm: between people, and between one person's visits.
+_SPREADS = {
+    "transit_ms": (0.12, 0.02),
+    "heart_rate_bpm": (0.11, 0.04),
+    "diastolic_mmhg": (0.07, 0.03),
+    "pulse_mmhg": (0.13, 0.04),
+    "stiffening": (0.2, 0.05),
+    "reflection": (0.12, 0.03),
+    "load_ms": (0.2, 0.05),
+    "breaths_per_min": (0.13, 0.05),
+    "sinus_arrhythmia_ms": (0.35, 0.12),
+    "mayer_mmhg": (0.2, 0.1),
+    "baroreflex_ms_per_mmhg": (0.3, 0.1),
+    "cold_pressor_mmhg": (0.3, 0.1),
+    "cold_pressor_bpm": (0.35, 0.15),
+}
 
 
 def require_between(name: str, value: object, low: float, high: float) -> None:
@@ -60,6 +80,40 @@ class Physiology:
                 f"systolic_mmhg is {self.systolic_mmhg:g} and diastolic_mmhg is "
                 f"{self.diastolic_mmhg:g}. Set systolic at least {_LEAST_PULSE_MMHG:g} mmHg higher."
             )
+
+    @classmethod
+    def from_seed(cls, seed: int, *, visit: int = 1) -> Self:
+        """Draw a virtual person, who differs a little from visit to visit.
+
+        Parameters
+        ----------
+        seed : int
+            Who it is. Person 0 at visit 1 has the default settings.
+        visit : int
+            Which of that person's visits, from 1.
+
+        Returns
+        -------
+        Physiology
+            Each setting is log-normal about its default, and cut off at 2.5 SD.
+
+        Examples
+        --------
+        >>> [round(Physiology.from_seed(seed).transit_ms) for seed in range(4)]
+        [30, 26, 33, 29]
+        """
+        person = Stream.PERSON.generator(seed).standard_normal((len(_SPREADS), 2))
+        # Steps of the golden ratio keep neighbouring seeds' transit times well apart.
+        person[0, 0] = NormalDist().inv_cdf((0.5 + seed % 2**20 * (5**0.5 - 1) / 2) % 1)
+        day = Stream.PERSON.generator(seed_of_visit(seed, visit)).standard_normal(person.shape)
+        scores = np.column_stack([person[:, 0] * (seed > 0), day[:, 1] * (seed > 0 or visit > 1)])
+        factors = np.exp(np.sum(scores.clip(-2.5, 2.5) * list(_SPREADS.values()), axis=1))
+        typical = cls()
+        drawn = {
+            name: getattr(typical, name) * float(factor)
+            for name, factor in zip(_SPREADS, factors, strict=True)
+        }
+        return cls(systolic_mmhg=drawn["diastolic_mmhg"] + drawn.pop("pulse_mmhg"), **drawn)
 
     @property
     def pulse_mmhg(self) -> float:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cuffwave._errors import InputError
-from cuffwave.simulation import simulate
+from cuffwave.simulation import Physiology, simulate
 from cuffwave.simulation.subject import VirtualSubject
 
 labels = st.sampled_from(["rest", "valsalva", "cold_pressor"])
@@ -64,3 +64,13 @@ def test_memory_does_not_grow():
 def test_time_cannot_run_backwards():
     with pytest.raises(InputError, match="n_samples is -1"):
         VirtualSubject(rate_hz=500).advance(-1)
+
+
+def test_seeds_give_people_who_differ_more_than_their_visits():
+    transit_ms = np.array(
+        [[Physiology.from_seed(seed, visit=n).transit_ms for n in (1, 2)] for seed in range(200)]
+    )
+    assert Physiology.from_seed(0) == Physiology()
+    assert np.abs(np.diff(transit_ms[:, 0])).min() > 1
+    assert np.log(transit_ms[:, 0]).std() == pytest.approx(0.12, rel=0.1)
+    assert np.diff(np.log(transit_ms)).std() == pytest.approx(0.02 * 2**0.5, rel=0.2)

@@ -493,18 +493,30 @@ def _require(what: str, value: float, low: float, high: float, unit: str) -> Non
 
 
 def _emulator(request: OpenRequest) -> Emulator:
-    from cuffwave.drivers.cuff.emulator import CuffEmulator
+    from cuffwave.drivers.cuff.emulator import IDENTITY, CuffEmulator
+    from cuffwave.simulation import Physiology
+    from cuffwave.simulation.randomness import seed_of_visit
+    from cuffwave.simulation.subject import VirtualSubject
 
-    return CuffEmulator(seed=request.seed, faults=request.faults, log=request.log)
+    text = request.options.get("visit", "1")
+    if not text.isdecimal():
+        raise InputError(f"visit is {text!r}. Give a whole number, 1 or more.")
+    person = Physiology.from_seed(request.seed, visit=int(text))
+    seed = seed_of_visit(request.seed, int(text))
+    subject = VirtualSubject(rate_hz=IDENTITY.rate_hz, seed=seed, physiology=person)
+    return CuffEmulator(seed=seed, faults=request.faults, log=request.log, subject=subject)
 
 
 def _open(request: OpenRequest) -> Device:
+    if request.options and not request.is_sim:
+        raise InputError("visit is for the virtual subject. Leave it out, or use cuff:sim.")
     driver = partial(CuffRig, calibration=request.calibration)
     return open_serial(request, codec.BAUD, driver, _emulator)
 
 
 KIND = Kind(
     open=_open,
+    options=("visit",),
     emulator=_emulator,
     log_columns=("time_s", "proximal_mmhg", "distal_mmhg"),
     takes_calibration=True,

@@ -20,6 +20,8 @@ from cuffwave.drivers.cuff.emulator import IDENTITY, SENSOR_GAINS, CuffEmulator,
 from cuffwave.drivers.emulation.emulator import LoopbackPort
 from cuffwave.drivers.transport.ports import SerialPort, _explain_open_error
 from cuffwave.protocols.recording.calibration import calibrate
+from cuffwave.signals.heartbeats import find_r_peaks
+from cuffwave.simulation import Physiology
 from tests.conftest import require
 from tests.drivers.cuff import trials
 
@@ -297,3 +299,19 @@ def test_only_a_second_write_time_out_in_a_row_is_a_lost_connection(monkeypatch)
         port.write(b"x")
     with pytest.raises(DeviceError, match="was lost"):
         port.write(b"x")
+
+
+def test_the_seed_and_the_visit_choose_who_is_on_the_emulated_rig():
+    def heart_rate_bpm(seed, visit):
+        with connect(f"cuff:sim,visit={visit}", speed=math.inf, seed=seed) as rig:
+            rig.start()
+            row = [channel.role for channel in rig.channels].index("ecg")
+            ecg, rate_hz = rig.wait(20)[row], rig.rate_hz
+        return 60 / np.diff(find_r_peaks(ecg, rate_hz).time_s).mean()
+
+    for seed, visit in ((1, 1), (2, 1), (2, 2)):
+        expected = Physiology.from_seed(seed, visit=visit).heart_rate_bpm
+        assert heart_rate_bpm(seed, visit) == pytest.approx(expected, abs=1)
+    for device in ("cuff:sim,visit=0", "cuff:sim,visit=two", "cuff:COM3,visit=2"):
+        with pytest.raises(InputError, match="visit is"):
+            connect(device)
