@@ -124,10 +124,10 @@ class Job:
         self.artery: LiveArtery | None = None
         self.recognition: Recognition | None = None
         self.learns = ""  # emg or eeg, if the recording can be trained on
-        self._protocol, self._path = None, None
+        self._protocol, self.path = None, None
         if spec.output:
-            self._path = folder.file(spec.output.removesuffix(".h5") + ".h5")
-            require_target(self._path, overwrite=False)
+            self.path = folder.file(spec.output.removesuffix(".h5") + ".h5")
+            require_target(self.path, overwrite=False)
             if spec.protocol:
                 name = spec.protocol
                 chosen = load(name if name in built_in() else folder.file(name))
@@ -163,8 +163,8 @@ class Job:
                         )
                     )
                     self.operator.listeners.append(self.recognition)
-                if self._path:
-                    self._record(Recorder(streams, self.operator, self._path, overwrite=False))
+                if self.path:
+                    self._record(Recorder(streams, self.operator, self.path, overwrite=False))
                 else:
                     self._watch(streams)
         except InputError as error:

@@ -3,7 +3,10 @@
 import json
 import os
 import re
+import secrets
+import shutil
 import threading
+import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
@@ -17,6 +20,8 @@ from cuffwave._output import atomic_file
 from cuffwave.console.messages import FieldError
 from cuffwave.console.web import Form
 from cuffwave.formats import folders, read
+from cuffwave.formats.edits import edits_beside
+from cuffwave.formats.files import with_roles
 from cuffwave.formats.tables.csv_export import events_path
 from cuffwave.sessions import Session
 from cuffwave.sessions.journal import journal_of
@@ -26,7 +31,19 @@ _CHOICES_VERSION = 1
 # No part is hidden or climbs up, and none holds what Windows takes for a drive or a folder.
 _PART = re.compile(r"[^./\\:\x00-\x1f][^/\\:\x00-\x1f]{0,254}")
 _HINTS = {"encoding", "decimal", "sheet", "variables", "labels", "label_pattern", "rename"}
-_VASCULAR = {"proximal", "distal", "ecg", "breathing", "distance_cm", "inverted", "lag_ms"}
+_ROLES = ("proximal", "distal", "ecg", "breathing")
+_OPTIONS = {
+    "vascular": {*_ROLES, "distance_cm", "inverted", "lag_ms"},
+    "emg": {"channels", "ring", "target", "window_s", "step_s", "context_s"},
+    "eeg": {"left", "right", "rest", "classes", "exclude"},
+}
+_ABANDONED_S = 24 * 3600
+
+
+def require_name(name: str, field: str = "") -> str:
+    if not all(map(_PART.fullmatch, name.split("/"))):
+        raise FieldError(f"“{name[:80]}” cannot be a name in the library.", field)
+    return name
 
 
 class Choices(Form):
@@ -50,6 +67,17 @@ class Choices(Form):
     distance_cm: float | None = Field(default=None, gt=0)
     inverted: Literal["auto", "none", "proximal", "distal", "both"] = "auto"
     lag_ms: float | None = None
+    channels: list[str] = Field(default=[])
+    ring: bool = False
+    target: list[str] = Field(default=[])
+    window_s: float | None = Field(default=None, gt=0)
+    step_s: float | None = Field(default=None, gt=0)
+    context_s: float | None = Field(default=None, ge=0)
+    left: str = ""
+    right: str = ""
+    rest: str = ""
+    classes: str = ""
+    exclude: list[str] = Field(default=[])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -68,11 +96,20 @@ class Source:
 
     def vascular(self) -> dict[str, Any]:
         """The keywords of `sysid.analyse`."""
-        return self.choices.model_dump(include=_VASCULAR, exclude_defaults=True)
+        return self.options("vascular")
+
+    def options(self, analysis: str) -> dict[str, Any]:
+        """The keywords of that analysis: vascular, emg or eeg."""
+        return self.choices.model_dump(include=_OPTIONS[analysis], exclude_defaults=True)
 
     def read(self) -> Session:
         session = read(self.path, **self.reading())
         return replace(session, subject=self.choices.subject or session.subject)
+
+    def read_with_roles(self) -> Session:
+        """For an export, which then needs no choices."""
+        chosen = self.choices.model_dump(include=set(_ROLES), exclude_defaults=True)
+        return with_roles(self.read(), list(chosen.items()))
 
 
 class Library:
@@ -86,12 +123,11 @@ class Library:
         self.folder = folder.resolve()
         self._promised: set[Path] = set()
         self._naming = threading.Lock()
+        self._scratch = self.folder / _KEPT / f"scratch-{secrets.token_hex(4)}"
 
     def path(self, name: str, field: str = "") -> Path:
         """Where a name leads, whether or not something is there. Never out of the folder."""
-        if not all(map(_PART.fullmatch, name.split("/"))):
-            raise FieldError(f"“{name[:80]}” cannot be a name in the library.", field)
-        return self.require_inside(self.folder / name, field)
+        return self.require_inside(self.folder / require_name(name, field), field)
 
     def existing(self, name: str, field: str = "") -> Path:
         if not os.path.exists(path := self.path(name, field)):  # noqa: PTH110 (never raises)
@@ -120,7 +156,7 @@ class Library:
         """The first of STEM, STEM-2, STEM-3… that is neither there nor promised to other work."""
         with self._naming:
             names = (f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
-            path = next(path for path in map(self.path, names) if not self._is_taken(path))
+            path = self.path(next(n for n in names if not self.is_taken(self.folder / n)))
             self._promised.add(path)
             return path
 
@@ -131,8 +167,8 @@ class Library:
     def source(self, name: str, choices: Choices | None = None) -> Source:
         """With the kept choices, unless others are given. All its files lie in the folder."""
         path, choices = self.existing(name), choices or self.choices(name)
-        if path.is_dir():
-            raise InputError(f"{name} is a folder. Choose a recording in it.")
+        if not path.is_file():
+            raise InputError(f"{name} is not a recording. Choose one in the library.")
         events = self.existing(choices.events, "events") if choices.events else None
         beside = events_path(path)
         events = events or (beside if beside.exists() else None)
@@ -142,17 +178,41 @@ class Library:
 
     def choices(self, name: str) -> Choices:
         with suppress(OSError, ValueError, KeyError, TypeError):
-            return Choices.model_validate(json.loads(self._kept(name).read_bytes())["choices"])
+            return Choices.model_validate(
+                json.loads(self.choices_file(name).read_bytes())["choices"]
+            )
         return Choices()
 
     def keep(self, name: str, choices: Choices) -> None:
+        if choices == self.choices(name):
+            return  # the file's time tells whether a report is out of date
         kept = {"version": _CHOICES_VERSION, "choices": choices.model_dump(exclude_defaults=True)}
-        with atomic_file(self._kept(name), overwrite=True) as path:
+        with atomic_file(self.choices_file(name), overwrite=True) as path:
             path.write_text(json.dumps(kept, indent=2) + "\n")
 
-    def _kept(self, name: str) -> Path:
+    def scratch(self, name: str) -> Path:
+        """A hidden folder for uploads and exports, which lasts until the console ends."""
+        path = self.require_inside(self._scratch / name)
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot write in the library's folder: {error.strerror}.") from error
+        return path
+
+    def close(self) -> None:
+        """Remove the scratch folder, and those of consoles that were killed long ago."""
+        with suppress(OSError, InputError):
+            for path in list(self.require_inside(self._scratch.parent).glob("scratch-*")):
+                if path == self._scratch or time.time() - path.stat().st_mtime > _ABANDONED_S:
+                    shutil.rmtree(path, ignore_errors=True)
+            self._scratch.parent.rmdir()
+
+    def choices_file(self, name: str) -> Path:
         path = self.path(name)
         return self.require_inside(path.parent / _KEPT / f"{path.name}.json")
 
-    def _is_taken(self, path: Path) -> bool:
-        return path in self._promised or any(map(os.path.lexists, (path, journal_of(path))))
+    def is_taken(self, path: Path) -> bool:
+        """Also by edits, which a new recording of that name would inherit."""
+        return path in self._promised or any(
+            map(os.path.lexists, (path, journal_of(path), edits_beside(path)))
+        )

@@ -42,6 +42,12 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "window_s": ("Window", "--window"),
     "step_s": ("Step", "--step"),
     "context_s": ("Context", "--context"),
+    "channels": ("Channels to use", "--channel"),
+    "exclude": ("Channels to leave out", "--exclude"),
+    "left": ("Left hand", "--left"),
+    "right": ("Right hand", "--right"),
+    "rest": ("Rest", "--rest"),
+    "classes": ("Other movements", "--classes"),
     # Recording
     "devices": ("Further devices",),
     "output": ("Session's name",),
@@ -57,11 +63,14 @@ FIELDS: dict[str, tuple[str, ...]] = {
 
 _FIELD_OF_FLAG = {flag: field for field, (_, *flags) in FIELDS.items() for flag in flags}
 # With its placeholder, as in "--rate HZ" or "--rename OLD=NEW".
-_FLAG = re.compile(r"`?(?<![\w-])(--[a-z][a-z-]*)(?: [A-Z]{2,}(?:[=:,][A-Z]+)*\b)?`?")
+_FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]*)(?: [A-Z]{2,}(?:,[A-Z]+)*\b(?!=))?")
+_SELF_TEST = "`cuffwave selftest`"
+_QUOTED = re.compile(r"`([^`]*)`")
+_COMMAND = re.compile(r"(cuffwave|emg|eeg|dask|sudo) ")
 _PYTHON_ASIDE = re.compile(r" \([^()]*\bPython\b[^()]*\)")
 _FOR_A_TERMINAL = re.compile(r"(?<![\w-])--[a-z]|`|\bin Python\b")
 _SENTENCE_END = re.compile(r"(?<=[.?!]) +(?=[A-Z`“-])")
-_LAST_ALTERNATIVE = re.compile(r"(.*)(?:,? or |; |: |, and )", re.DOTALL)
+_LAST_ALTERNATIVE = re.compile(r"(.*)(?:, or |; |: |, and )", re.DOTALL)
 _DEMANDS = {
     "missing": "must be filled in",
     "too_short": "must be filled in",
@@ -115,6 +124,10 @@ def plain(text: str, folder: Path | None = None, fields: Collection[str] = FIELD
         field = _FIELD_OF_FLAG.get(flag[1], "")
         return f"“{FIELDS[field][0]}”" if field in fields else flag[0]
 
+    def quoted(code: re.Match[str]) -> str:
+        return code[0] if _COMMAND.match(code[1]) or "--" in code[1] else f"“{code[1]}”"
+
+    text = _QUOTED.sub(quoted, text.replace(_SELF_TEST, "the self-test"))
     if folder:
         text = text.replace(f"{folder}{os.sep}", "")
     cause, *rest = _SENTENCE_END.split(_FLAG.sub(label, _PYTHON_ASIDE.sub("", text)))

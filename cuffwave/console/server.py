@@ -1,7 +1,6 @@
 """The console's HTTP server on loopback: its routes, its token check and its shutdown."""
 
 import asyncio
-import secrets
 import socket
 import threading
 from collections.abc import Callable, Iterator
@@ -13,17 +12,18 @@ import uvicorn
 from pydantic import ValidationError
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import FileResponse, PlainTextResponse, Response
+from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
-from starlette.types import ASGIApp, Receive, Scope, Send
 
 from cuffwave._errors import InputError
-from cuffwave.console import tasks
+from cuffwave.console import actions, browsing, opening, tasks
+from cuffwave.console.gate import Keys, guarded
 from cuffwave.console.job import CueShown, JobSpec, TrainSpec
-from cuffwave.console.messages import explain
+from cuffwave.console.messages import Problem, explain
 from cuffwave.console.state import ConsoleState
-from cuffwave.console.web import PRIVATE, body_of, json_answer, page
+from cuffwave.console.web import body_of, json_answer, page
 from cuffwave.drivers.os_signals import handle_signals
 
 _LOOPBACK = "127.0.0.1"
@@ -38,15 +38,15 @@ def running(console: ConsoleState, port: int = 0) -> Iterator[str]:
         listener = socket.create_server((_LOOPBACK, port))
     except (OSError, OverflowError) as error:
         raise InputError(f"Cannot serve on port {port}: {error}. Choose another --port.") from error
-    port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
-    app = _require_token(application(console), token, port)
+    port, keys = listener.getsockname()[1], Keys()
+    app = guarded(application(console, keys), keys, port)
     config = uvicorn.Config(app, log_level="error", ws="none", timeout_graceful_shutdown=1)
     server = uvicorn.Server(config)
     # Not in this thread, where it would take the signals and wait for the browser first.
     serving = threading.Thread(target=server.run, args=([listener],), daemon=True)
     serving.start()
     try:
-        yield f"http://{_LOOPBACK}:{port}/?token={token}"
+        yield f"http://{_LOOPBACK}:{port}/?token={keys.token}"
     finally:
         console.close()
         server.should_exit = True
@@ -63,20 +63,25 @@ def serve(folder: Path, port: int, announce: Callable[[str], object]) -> None:
             threading.Event().wait(0.02)
 
 
-def application(console: ConsoleState) -> Starlette:
+def application(console: ConsoleState, keys: Keys) -> Starlette:
     """Every route. `running` puts them all behind one check of token, origin and host."""
 
     def refuse(request: Request, error: Exception) -> Response:
-        problem = explain(error, console.library.folder)
-        if request.headers.get("sec-fetch-dest") == "document":
-            return page("problem.html", 400, message=problem.error)
-        return json_answer(asdict(problem), 400)
+        status, problem = 400, explain(error, console.library.folder)
+        if isinstance(error, HTTPException):
+            status, problem = error.status_code, Problem("The console has nothing at this address.")
+        if request.headers.get("sec-fetch-dest") == "document":  # so that Escape vents here too
+            return page("problem.html", status, message=problem.error)
+        return json_answer(asdict(problem), status)
 
     routes = [
         *tasks.routes(console.tasks),
+        *browsing.routes(console.library, console.catalogue, keys),
+        *opening.routes(console.library, console.tasks),
+        *actions.routes(console.library, console.actions),
         *_recording_routes(console),  # last, since it takes any other POST for a button
     ]
-    handlers = dict.fromkeys((InputError, ValidationError), refuse)
+    handlers = dict.fromkeys((InputError, ValidationError, HTTPException), refuse)
     return Starlette(routes=routes, exception_handlers=handlers)
 
 
@@ -113,7 +118,7 @@ def _recording_routes(console: ConsoleState) -> list[Route]:
         path = console.report_path()
         if path is None:
             return PlainTextResponse("There is no report yet.", 404)
-        return FileResponse(path, headers=PRIVATE)
+        return browsing.last_report(console.library, path)
 
     return [
         Route("/", lambda _: page("operator.html")),
@@ -125,23 +130,3 @@ def _recording_routes(console: ConsoleState) -> list[Route]:
         Route("/stop", stop, methods=["POST"]),
         Route("/{action}", act, methods=["POST"]),
     ]
-
-
-def _require_token(app: ASGIApp, token: str, port: int) -> ASGIApp:
-    """Any web page can send requests to loopback, and these control pumps."""
-    hosts = (f"127.0.0.1:{port}", f"localhost:{port}")
-
-    async def gate(scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http":
-            request = Request(scope)
-            host, given = request.headers.get("host"), request.query_params.get("token", "")
-            if not (
-                host in hosts
-                and request.headers.get("origin", f"http://{host}") == f"http://{host}"
-                and secrets.compare_digest(given.encode(errors="replace"), token.encode())
-            ):
-                refusal = "Open the address that `cuffwave console` printed, with its token."
-                return await PlainTextResponse(refusal, 403)(scope, receive, send)
-        return await app(scope, receive, send)
-
-    return gate

@@ -7,6 +7,8 @@ from typing import Any
 
 from cuffwave._errors import InputError
 from cuffwave.console import workers
+from cuffwave.console.actions import Actions
+from cuffwave.console.catalogue import Catalogue
 from cuffwave.console.job import CueShown, Folder, Job, JobSpec, TrainSpec
 from cuffwave.console.library import Library
 from cuffwave.console.tasks import Tasks
@@ -22,6 +24,8 @@ class ConsoleState:
     def __init__(self, folder: Path) -> None:
         self.library = Library(folder)
         self.tasks = Tasks(self.library.folder)
+        self.catalogue = Catalogue(self.library, self._being_recorded)
+        self.actions = Actions(self.library, self.catalogue, self.tasks)
         self._folder = Folder(folder)
         self._job: Job | None = None
         self._jobs = 0
@@ -94,7 +98,13 @@ class ConsoleState:
         with self._starting:
             self._end_job()
         self.tasks.close()
+        self.catalogue.close()
+        self.library.close()
         self._pool.close()
+
+    def _being_recorded(self) -> Path | None:
+        job = self._job
+        return job.path if job and job.active else None
 
     def _end_job(self) -> None:
         if self._job:

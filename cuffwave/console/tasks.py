@@ -38,6 +38,7 @@ class Task:
     id: int
     title: str
     about: str
+    brief: bool
     stage: Stage = "waiting"
     step: str = "Waiting for other work"
     done: float = 0.0
@@ -60,25 +61,36 @@ class Tasks:
         self._folder = folder
         self._tasks: dict[int, Task] = {}
         self._lock = threading.Lock()
-        self._slots = threading.Semaphore(_AT_ONCE)
+        self._slots = {brief: threading.Semaphore(_AT_ONCE) for brief in (False, True)}
 
     def start(
-        self, title: str, work: Callable[..., Any], *arguments: object, about: str = ""
+        self,
+        title: str,
+        work: Callable[..., Any],
+        *arguments: object,
+        about: str = "",
+        brief: bool = False,
+        after: Callable[[], object] = lambda: None,
     ) -> Task:
         """Call `work(progress, *arguments)`, a module's function that returns what JSON holds.
 
         `about` names the item worked on. While work of the same title and item is under way, that
         is returned, so a double click starts one. Cancelling raises KeyboardInterrupt in `work`.
+        `brief` work only reads: it is always started, waits for no long work, and is not listed.
+        `after` is called here, however the work ends, and also if none is started.
         """
         with self._lock:
             for task in self._tasks.values():
                 busy = not (task.ended.is_set() or task.cancelling.is_set())
-                if busy and (task.title, task.about) == (title, about):
+                if busy and not brief and (task.title, task.about) == (title, about):
+                    after()
                     return task
-            task = Task(id=max(self._tasks, default=0) + 1, title=title, about=about)
+            task = Task(id=max(self._tasks, default=0) + 1, title=title, about=about, brief=brief)
             old = [each.id for each in self._tasks.values() if each.ended.is_set()][:-_KEPT]
             self._tasks = {n: t for n, t in self._tasks.items() if n not in old} | {task.id: task}
-        threading.Thread(target=self._attend, args=(task, work, arguments), daemon=True).start()
+        threading.Thread(
+            target=self._attend, args=(task, work, arguments, after), daemon=True
+        ).start()
         return task
 
     def all(self) -> list[Task]:
@@ -95,20 +107,28 @@ class Tasks:
         for task in self.all():
             task.ended.wait(2 * _TIDY_S)
 
-    def _attend(self, task: Task, work: Callable[..., Any], arguments: tuple[object, ...]) -> None:
+    def _attend(
+        self,
+        task: Task,
+        work: Callable[..., Any],
+        arguments: tuple[object, ...],
+        after: Callable[[], object],
+    ) -> None:
+        slots = self._slots[task.brief]
         try:
             while not task.cancelling.is_set():
-                if self._slots.acquire(timeout=_POLL_S):
+                if slots.acquire(timeout=_POLL_S):
                     try:
                         self._run(task, work, arguments)
                     finally:
-                        self._slots.release()
+                        slots.release()
                     break
         finally:
             if task.stage in ("waiting", "running"):
                 died = Problem("The work ended without a result, perhaps for lack of memory.")
                 task.problem = None if task.cancelling.is_set() else died
                 task.stage = "failed" if task.problem else "cancelled"
+            after()
             task.ended.set()
 
     def _run(self, task: Task, work: Callable[..., Any], arguments: tuple[object, ...]) -> None:
@@ -180,7 +200,8 @@ class _Which(Form):
 
 def routes(tasks: Tasks) -> list[Route]:
     async def listing(request: Request) -> Response:
-        return json_answer([task.view() | {"result": _link(task)} for task in tasks.all()])
+        listed = (task for task in tasks.all() if not task.brief)
+        return json_answer([task.view() | {"result": _link(task)} for task in listed])
 
     def one(request: Request) -> Response:
         return json_answer(tasks.get(query_of(request, _Which).id).view())

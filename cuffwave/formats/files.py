@@ -199,7 +199,7 @@ def convert(
     parts = list(read_each(listed, rate_hz, hints))
     if subject is not None:
         parts = [replace(part, subject=subject) for part in parts]
-    session = _with_roles(_with_events(joining.join(parts, join), events, added), list(roles))
+    session = with_roles(_with_events(joining.join(parts, join), events, added), list(roles))
     if suffix == ".csv" and session.events:
         require_apart([csv_export.events_path(output)], inputs)
     return write(session, output, overwrite=overwrite)
@@ -276,7 +276,7 @@ def _output_suffix(path: Path) -> str:
     return suffix
 
 
-def _with_roles(session: Session, roles: list[tuple[str, str]]) -> Session:
+def with_roles(session: Session, roles: list[tuple[str, str]]) -> Session:
     """Give channels their roles, and take those roles from the channels that had them."""
     by_name: dict[str, str] = {}
     for role, name in roles:

@@ -48,6 +48,12 @@ def journal_of(session_path: Path) -> Path:
     return session_path.with_name(session_path.name + SUFFIX)
 
 
+def is_in_use(path: Path) -> bool:
+    """Whether a program is recording into this journal, or saving it."""
+    with path.open("rb", buffering=0) as file:
+        return not _lock(file)
+
+
 def decode_samples(payload: bytes) -> tuple[int, int, Floats]:
     """The first channel, the first sample, and an array of (channels, samples)."""
     first_channel, channels, first_sample = _SAMPLES_HEAD.unpack_from(payload)
