@@ -174,6 +174,7 @@ class Library:
         events = events or (beside if beside.exists() else None)
         for file in folders.files_of(path, events):
             self.require_inside(file)
+            self.require_inside(edits_beside(file))
         return Source(name=name, path=path, events=events, choices=choices)
 
     def choices(self, name: str) -> Choices:
