@@ -1,7 +1,8 @@
 """What an output may replace: its own earlier self, anything else if forced, and never an input.
 
 A report records its kind and a checksum of each file in its summary.json. Reports of version 0.1
-and tables of decisions have no such record, and are known by their keys and columns.
+and tables of decisions have no such record, and are known by their keys and columns. A folder of
+print figures keeps its own record in figures.json, since it can be written after its report.
 """
 
 import csv
@@ -15,10 +16,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cuffwave._channels import Event
 from cuffwave._errors import InputError
 from cuffwave._output import escape_formula, require_free
+from cuffwave._version import __version__
 
 PAGE, SUMMARY = "report.html", "summary.json"
+METHODS, FIGURES, CAPTIONS = "methods.txt", "figures", "captions.txt"
+_FIGURES_RECORD = "figures.json"
 _RECORD = "output"  # its key in the summary
 _HEAD_BYTES = 2**16
 _LARGEST_SUMMARY_BYTES = 2**28
@@ -28,6 +33,7 @@ _LARGEST_SUMMARY_BYTES = 2**28
 class _Report:
     key: str  # of its summary, which no kind further down the list has
     starts: Mapping[str, bytes]  # a pattern for the start of each file, in a report with no record
+    others: tuple[str, ...] = ()  # files that it has only had since there is a record
 
 
 _TRIALS = rb"method,subject,recording,trial,onset_s,duration_s,label,predicted,confidence"
@@ -39,6 +45,7 @@ _REPORTS = {
             "beats.csv": rb"onset_s,phase,accepted,reject_reason,[\w,]+,distal_diastolic\n",
             "responses.h5": rb"\x89HDF.*cuffwave-responses",
         },
+        (METHODS,),
     ),
     "study": _Report(
         "failures",
@@ -47,6 +54,7 @@ _REPORTS = {
             "tests.csv": rb"phase,against,measure,subjects,[\w,]+,verdict\n",
             "surfaces.h5": rb"\x89HDF.*cuffwave-surfaces",
         },
+        (METHODS,),
     ),
     "eeg": _Report("controls", {"trials.csv": _TRIALS + _EEG_SCORES + b",detected,eye_movement\n"}),
     "emg": _Report("methods", {"trials.csv": _TRIALS + b"\n"}),
@@ -111,7 +119,8 @@ def require_report_replaceable(
 ) -> list[str]:
     """Returns the unchanged files of an earlier report of this kind, which the new one replaces.
 
-    `names` are the files to be written, beyond those that every report of its kind has.
+    `names` are the files to be written, beyond those that every report of its kind has. The
+    figures in its folder count as the report's, since they are drawn again with it.
     """
     if os.path.exists(folder) and not os.path.isdir(folder):  # noqa: PTH110, PTH112 (never raise)
         raise InputError(f"{folder} is a file. Give the name of a folder to write.")
@@ -122,29 +131,74 @@ def require_report_replaceable(
         own, why = [], f", in a folder that holds another kind of report ({earlier_kind})"
     else:
         why = f", and is not from an earlier {kind} report"
-    paths = [folder / name for name in (*_REPORTS[kind].starts, *names, SUMMARY, PAGE, *own)]
+    drawn, unchanged = _checked(folder / FIGURES, _FIGURES_RECORD)
+    own += [f"{FIGURES}/{name}" for name in unchanged]
+    usual = (*_REPORTS[kind].starts, *_REPORTS[kind].others, *(f"{FIGURES}/{n}" for n in drawn))
+    paths = [folder / name for name in (*usual, *names, SUMMARY, PAGE, *own)]
     is_own = {folder / name for name in own}.__contains__
     require_replaceable(paths, inputs, overwrite=overwrite, is_own=is_own, why=why)
     return own
 
 
-def with_record(summary: Mapping[str, Any], kind: str, folder: Path) -> dict[str, Any]:
+def require_figures_replaceable(
+    folder: Path, names: Iterable[str], *, overwrite: bool
+) -> list[str]:
+    """Returns the unchanged files of earlier figures in this folder, which the new ones replace."""
+    own = _checked(folder, _FIGURES_RECORD)[1]
+    require_replaceable(
+        [folder / name for name in (*names, CAPTIONS, _FIGURES_RECORD)],
+        (),
+        overwrite=overwrite,
+        is_own=lambda path: path.name in own,
+        why=", and is not as `cuffwave figures` left it",
+    )
+    return own
+
+
+def record_figures(folder: Path, page: Path, width_mm: float) -> None:
+    """Note in a new folder of figures what it holds, and which page they were drawn from."""
+    facts = {"format_version": 1, "cuffwave_version": __version__, "width_mm": width_mm}
+    facts["report_sha256"] = file_checksum(page)
+    record = with_record(facts, FIGURES, folder, _FIGURES_RECORD)
+    (folder / _FIGURES_RECORD).write_bytes(json.dumps(record, indent=2).encode() + b"\n")
+
+
+def figures_record(folder: Path) -> dict[str, Any]:
+    """What `record_figures` noted. It is empty for any other folder."""
+    return _summary_in(folder, _FIGURES_RECORD)
+
+
+def figures_near(report: Path) -> dict[Path, Path]:
+    """Folders of figures in a report's folder, each with the page that it was drawn from."""
+    pages = (report / name for name in _recorded(_summary_in(report)) if Path(name).name == PAGE)
+    return {
+        record.parent: page
+        for page in pages
+        for pattern in (_FIGURES_RECORD, f"*/{_FIGURES_RECORD}")
+        for record in page.parent.glob(pattern)
+        if is_drawn_from(record.parent, page)
+    }
+
+
+def is_drawn_from(figures: Path, page: Path) -> bool:
+    return bool(figures_record(figures).get("report_sha256") == file_checksum(page))
+
+
+def with_record(
+    summary: Mapping[str, Any], kind: str, folder: Path, name: str = SUMMARY
+) -> dict[str, Any]:
     """The summary, as JSON holds it, with the record of itself and of the files in `folder`."""
     files = sorted(filter(Path.is_file, folder.rglob("*")))
     checksums = {file.relative_to(folder).as_posix(): file_checksum(file) for file in files}
-    checksums[SUMMARY] = _summary_checksum(summary)
+    checksums[name] = _summary_checksum(summary)
     return {**summary, _RECORD: {"kind": kind, "sha256": checksums}}
 
 
 def earlier_report(folder: Path) -> tuple[str, list[str]]:
     """The kind of report in a folder, or "", and those of its files that are as it wrote them."""
     summary = _summary_in(folder)
-    match summary.pop(_RECORD, None):
-        case {"kind": str(kind), "sha256": dict(recorded)}:
-            names = filter(_stays_inside, recorded)
-            found = {name: file_checksum(folder / name) for name in names}
-            found[SUMMARY] = _summary_checksum(summary)
-            return kind, [name for name, own in found.items() if own and own == recorded.get(name)]
+    if _recorded(summary):
+        return summary[_RECORD]["kind"], _checked(folder, SUMMARY)[1]
     for kind, report in _REPORTS.items():
         if report.key in summary:
             starts = {**report.starts, PAGE: _PAGE_START}
@@ -154,10 +208,15 @@ def earlier_report(folder: Path) -> tuple[str, list[str]]:
 
 def report_files(folder: Path) -> set[str]:
     """The names that a report in this folder has taken, whether or not they were edited since."""
+    figures = set(_recorded(figures_record(folder)))
     if not all(os.path.lexists(folder / name) for name in (PAGE, SUMMARY)):
-        return set()
+        return figures
     usual = (name for report in _REPORTS.values() for name in report.starts)
-    return {PAGE, SUMMARY, *usual, *earlier_report(folder)[1]}
+    return {PAGE, SUMMARY, *usual, *_recorded(_summary_in(folder)), *figures}
+
+
+def is_page(path: Path) -> bool:
+    return _starts_with(path, _PAGE_START)
 
 
 def is_model_or_decisions(path: Path) -> bool:
@@ -177,6 +236,36 @@ def file_checksum(path: Path) -> str:
         return ""
 
 
+def rows_checksum(rows: Iterable[Iterable[object]]) -> str:
+    """The SHA-256 of a table that is in no file of its own, as lines of JSON."""
+    digest = hashlib.sha256()
+    for row in rows:
+        digest.update(json.dumps(list(row)).encode() + b"\n")
+    return digest.hexdigest()
+
+
+def events_checksum(events: Iterable[Event]) -> str:
+    """The same for the same events, whether they came from a table, a recording or Python."""
+    return rows_checksum((float(e.onset_s), float(e.duration_s), e.label) for e in events)
+
+
+def _recorded(summary: Mapping[str, Any]) -> dict[str, object]:
+    match summary.get(_RECORD):
+        case {"kind": str(), "sha256": dict(recorded)}:
+            return {name: sha for name, sha in recorded.items() if _stays_inside(name)}
+    return {}
+
+
+def _checked(folder: Path, record_name: str) -> tuple[list[str], list[str]]:
+    """The files that a record lists, and those among them that are as they were written."""
+    summary = _summary_in(folder, record_name)
+    recorded = _recorded(summary)
+    summary.pop(_RECORD, None)
+    found = {name: file_checksum(folder / name) for name in recorded}
+    found[record_name] = _summary_checksum(summary)
+    return list(recorded), [name for name, sha in recorded.items() if sha and sha == found[name]]
+
+
 def _cell(name: str) -> bytes:
     """As `write_table` writes it."""
     line = io.StringIO()
@@ -188,9 +277,9 @@ def _summary_checksum(summary: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(summary).encode()).hexdigest()
 
 
-def _summary_in(folder: Path) -> dict[str, Any]:
+def _summary_in(folder: Path, name: str = SUMMARY) -> dict[str, Any]:
     """Empty unless cuffwave wrote it."""
-    path = folder / SUMMARY
+    path = folder / name
     try:
         if not path.is_file() or path.stat().st_size > _LARGEST_SUMMARY_BYTES:
             return {}

@@ -15,6 +15,7 @@ from cuffwave.cli import (
     devices,
     eeg,
     emg,
+    figures,
     files,
     protocols,
     recording,
@@ -33,6 +34,7 @@ app = typer.Typer(
 )
 app.add_typer(vascular.app)
 app.add_typer(study.app)
+app.add_typer(figures.app)
 app.add_typer(blood_pressure.app)
 app.add_typer(emg.app, name="emg")
 app.add_typer(eeg.app, name="eeg")

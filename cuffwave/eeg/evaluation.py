@@ -224,6 +224,7 @@ def evaluate(
         settings=settings,
         others={name: prior.people for name, prior in priors.items()},
         inputs=tuple(inputs),
+        events=tuple(event for each in (*sessions, *held_out) for event in each.events),
         shuffled=shuffle_labels,
         warnings=(*result_warnings(performances, names, settings.classes), *warnings),
     )

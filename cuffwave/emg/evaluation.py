@@ -277,6 +277,7 @@ def evaluate(
         notes={name: next(t.notes for t in tested if t.method == name) for name in names},
         networks=figures.groupby("method").mean().to_dict("index"),
         inputs=tuple(path for each in (*sessions, *held_out) for path in each.inputs),
+        events=tuple(event for each in (*sessions, *held_out) for event in each.events),
         settings=settings_of([person.layout for person in people], timing)
         | {"adapt": adapt, "unknown": unknown},
         shuffled=shuffle_labels,

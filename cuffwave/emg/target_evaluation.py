@@ -21,7 +21,7 @@ from cuffwave.learning.labelling import mark_label_channels
 from cuffwave.learning.people import FileNames, file_names, pair_by_person
 from cuffwave.learning.recordings import Source, load_sessions
 from cuffwave.learning.splits import MOST_FOLDS
-from cuffwave.sessions import Session
+from cuffwave.sessions import Event, Session
 
 _PIECE_S = 10.0  # long enough that few windows lie beside a trained one
 
@@ -48,6 +48,7 @@ class TargetEvaluation:
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
     inputs: tuple[Path, ...] = field(repr=False)
+    events: tuple[Event, ...] = field(default=(), repr=False)  # of all recordings, in turn
 
     @property
     def r2(self) -> float:
@@ -109,6 +110,7 @@ def evaluate_targets(
         settings=settings_of([own.layout for own in targets.values()], timing),
         warnings=tuple(sorted(set(warnings))),
         inputs=tuple(path for each in everything for path in each.inputs),
+        events=tuple(event for each in everything for event in each.events),
     )
 
 

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import pandas as pd
 
+from cuffwave._channels import Event
 from cuffwave._errors import InputError
 from cuffwave._numerics import parallel_map
 from cuffwave.learning.people import FileNames
@@ -27,6 +28,7 @@ class BaseEvaluation:
     shuffled: bool
     warnings: tuple[str, ...]
     inputs: tuple[Path, ...] = field(default=(), repr=False)  # the files that were read
+    events: tuple[Event, ...] = field(default=(), repr=False)  # of all recordings, in turn
 
     @staticmethod
     def _person(person: str | None, subject: str | None) -> str | None:

@@ -1,16 +1,30 @@
-"""The folder of a report: its page, its summary and its tables."""
+"""The folder of a report: its page, its summary, its tables, and what a paper needs."""
 
 import json
+import warnings
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from cuffwave._errors import DataWarning
 from cuffwave._output import atomic_folder, write_table
-from cuffwave._ownership import PAGE, SUMMARY, require_report_replaceable, with_record
+from cuffwave._ownership import (
+    FIGURES,
+    METHODS,
+    PAGE,
+    SUMMARY,
+    figures_near,
+    figures_record,
+    is_drawn_from,
+    require_report_replaceable,
+    with_record,
+)
 from cuffwave.reports.page import Page, strict_json
+from cuffwave.reports.provenance import completed
 
 
 def write_report(
@@ -22,14 +36,23 @@ def write_report(
     *,
     inputs: Iterable[Path],
     overwrite: bool,
+    methods: str = "",
+    provenance: Mapping[str, Any] | None = None,
+    figures: bool = False,
 ) -> Path:
     """Write report.html, summary.json and the other files, all or none; return the report's path.
 
     Each of `files` is a table, or a function that writes to the path it is given. Its name
-    may begin with a folder. They replace what `_ownership` allows.
+    may begin with a folder. They replace what `_ownership` allows. `methods` is the text of
+    methods.txt, and `provenance` what only the analysis knows of it. The print figures are drawn
+    if `figures` asks for them, or the earlier report had them.
     """
-    directory = Path(directory)
+    directory, inputs = Path(directory), list(inputs)
+    if methods:
+        files = {**files, METHODS: partial(Path.write_bytes, data=methods.encode(errors="replace"))}
     earlier = require_report_replaceable(directory, kind, inputs, overwrite=overwrite, names=files)
+    summary = {**summary, "provenance": completed(provenance or {}, summary, inputs)}
+    drawn_from = figures_near(directory)
     with atomic_folder(directory, overwrite=True, keep_others=True, stale=earlier) as folder:
         for name, content in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -41,4 +64,17 @@ def write_report(
         (folder / PAGE).write_bytes(page.html().encode(errors="replace"))
         recorded = with_record(json.loads(strict_json(summary)), kind, folder)
         (folder / SUMMARY).write_bytes(strict_json(recorded).encode())
+        if (before := figures_record(directory / FIGURES)) or figures:
+            from cuffwave.reports.printing import draw_figures  # matplotlib is slow to import
+
+            width = before.get("width_mm", "double")
+            draw_figures(folder / PAGE, folder / FIGURES, directory / FIGURES, width, overwrite)
+    for place, source in drawn_from.items():
+        if not is_drawn_from(place, source):
+            warnings.warn(
+                f"The figures in {place} show the earlier report. Draw them again with "
+                "`cuffwave figures`.",
+                DataWarning,
+                stacklevel=3,
+            )
     return directory / PAGE

@@ -12,7 +12,7 @@ from cuffwave._version import __version__
 from cuffwave.learning.evaluation import BaseEvaluation
 from cuffwave.learning.people import FileNames
 from cuffwave.learning.scores import Score
-from cuffwave.reports import figures, palette
+from cuffwave.reports import figures, palette, provenance
 from cuffwave.reports.folder import write_report
 from cuffwave.reports.page import Figure, Page, Section, Spec, Table
 from cuffwave.reports.wording import listed, number
@@ -126,4 +126,7 @@ def write_evaluation(
     summary = {"format_version": 1, "cuffwave_version": __version__, **results}
     summary |= {k: getattr(evaluation, k) for k in ("splits", "files", "shuffled", "warnings")}
     files, inputs = {"trials.csv": evaluation.trials}, evaluation.inputs
-    return write_report(directory, kind, page, summary, files, inputs=inputs, overwrite=overwrite)
+    given = provenance.of_events(evaluation.events)
+    return write_report(
+        directory, kind, page, summary, files, inputs=inputs, overwrite=overwrite, provenance=given
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from cuffwave._version import __version__
 from cuffwave.emg import TargetEvaluation
-from cuffwave.reports import figures, palette
+from cuffwave.reports import figures, palette, provenance
 from cuffwave.reports.emg.settings import how_tested, settings_section
 from cuffwave.reports.folder import write_report
 from cuffwave.reports.page import Block, Facts, Figure, Page, Section, Table, Text, Warnings
@@ -22,8 +22,10 @@ def write(evaluation: TargetEvaluation, directory: str | PathLike[str], *, overw
     summary = {"format_version": 1, "cuffwave_version": __version__, "r2": evaluation.r2}
     summary |= {k: getattr(evaluation, k) for k in ("settings", "splits", "files", "warnings")}
     files, inputs = {"targets.csv": evaluation.scores}, evaluation.inputs
-    page = page_of(evaluation)
-    return write_report(directory, "emg", page, summary, files, inputs=inputs, overwrite=overwrite)
+    page, given = page_of(evaluation), provenance.of_events(evaluation.events)
+    return write_report(
+        directory, "emg", page, summary, files, inputs=inputs, overwrite=overwrite, provenance=given
+    )
 
 
 def in_brief(evaluation: TargetEvaluation) -> str:

@@ -4,6 +4,7 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
+from cuffwave.reports import methods, provenance
 from cuffwave.reports.folder import write_report
 from cuffwave.reports.study.contents import page_of
 from cuffwave.reports.study.files import summarise, write_surfaces
@@ -31,4 +32,7 @@ def write_study(study: Study, directory: str | PathLike[str], *, overwrite: bool
         files,
         inputs=inputs,
         overwrite=overwrite,
+        methods=methods.draft_study(study),
+        provenance=provenance.of_study(study),
+        figures=study.design_file is not None,
     )

@@ -7,17 +7,19 @@ from pathlib import Path
 
 import pandas as pd
 
+from cuffwave.reports import methods, provenance
 from cuffwave.reports.folder import write_report
 from cuffwave.reports.vascular import beat_table
 from cuffwave.reports.vascular.contents import page_of
 from cuffwave.reports.vascular.summary import summarise, write_responses
 from cuffwave.sysid import Analysis, BeatAnalysis
+from cuffwave.sysid.account import account_of
 
 
 def write_vascular(
     analysis: Analysis | BeatAnalysis, directory: str | PathLike[str], *, overwrite: bool = False
 ) -> Path:
-    """Write report.html, beats.csv, responses.h5 and summary.json; return the report's path.
+    """Write report.html, beats.csv, responses.h5, methods.txt and summary.json; return the first.
 
     All are written or none. A table of beats gives no responses.h5.
     An earlier report of this kind in `directory` is replaced, any other file of these names only
@@ -29,6 +31,15 @@ def write_vascular(
     else:
         summary = summarise(analysis)
         page, files["responses.h5"] = page_of(analysis, summary), partial(write_responses, analysis)
+    account = account_of(analysis)
     return write_report(
-        directory, "vascular", page, summary, files, inputs=analysis.inputs, overwrite=overwrite
+        directory,
+        "vascular",
+        page,
+        summary,
+        files,
+        inputs=analysis.inputs,
+        overwrite=overwrite,
+        methods=methods.draft_recording(account),
+        provenance=provenance.of_recording(account),
     )

@@ -17,6 +17,7 @@ from cuffwave._people import short_names
 from cuffwave.formats import AnyPath, Hints
 from cuffwave.formats.folders import Recording, find_recordings
 from cuffwave.formats.labels import Labelling
+from cuffwave.sysid.account import Account
 from cuffwave.sysid.analysis import Progress, analyse
 from cuffwave.sysid.study import diagnostics
 from cuffwave.sysid.study.design import FACTORS, HINTS, Design, resolve_design
@@ -66,6 +67,7 @@ class Study:
     exclusions: pd.DataFrame = field(repr=False)  # what was left out, and why
     group_surfaces: Mapping[str, Mapping[str, MeanSurface]] = field(repr=False)  # then by phase
     reports: Mapping[str, bytes] = field(repr=False)  # what `report` gave, by recording
+    accounts: Mapping[str, Account] = field(repr=False)  # what was done to each recording
 
     @property
     def is_split(self) -> bool:
@@ -161,6 +163,7 @@ def analyse_study(
             *doubts,
         ),
         recording_warnings={r.name: tuple(digest.warnings) for r, digest in digests.items()},
+        accounts={r.name: digest.account for r, digest in digests.items()},
         failures=failures,
         skipped=tuple(short_names(plan.skipped)),
         paths={recording.name: recording.path for recording in plan.recordings},

@@ -19,6 +19,7 @@ from cuffwave._ownership import file_checksum
 from cuffwave.formats import read
 from cuffwave.formats.folders import Recording
 from cuffwave.sessions import Session
+from cuffwave.sysid.account import Account, account_of
 from cuffwave.sysid.analysis import analyse
 from cuffwave.sysid.result import Analysis
 from cuffwave.sysid.study.rows import Row, beats_of, edits_of, measure_recording
@@ -43,6 +44,7 @@ class Digest:
     surfaces: list[tuple[str, Surface]]
     beats: dict[str, NDArray[Any]]  # by column
     report: bytes
+    account: Account
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -99,6 +101,7 @@ def _digest(task: Task) -> Digest:
     return Digest(
         subject=session.subject.strip(),
         signals=signals.hexdigest(),
+        account=account_of(analysis),
         rows=rows,
         withheld=withheld,
         edits=edits_of(analysis),
