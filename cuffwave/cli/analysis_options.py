@@ -1,18 +1,49 @@
 """The options that `vascular` and `study` share."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from cuffwave import InputError
+from cuffwave.cli.terminal import show_note
+
+if TYPE_CHECKING:
+    from cuffwave._input import Hints
+    from cuffwave.formats.edits import Edits
 
 Folder = Annotated[
     Path, typer.Option("--output", "-o", metavar="DIR", help="Folder for the report and tables.")
 ]
+EditsFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--edits",
+        metavar="FILE",
+        help="A table of corrections: onset, duration, action, label. [default: NAME_edits.tsv]",
+    ),
+]
+NoEdits = Annotated[
+    bool, typer.Option("--no-edits", help="Ignore the NAME_edits.tsv beside a recording.")
+]
+
+
+def load_edits(
+    path: Path | None, recording: Iterable[Path], hints: dict[str, Any], *, ignored: bool
+) -> "Edits":
+    """Read the edits that the flags ask for, and say which file they are from."""
+    from cuffwave.formats.edits import find_edits
+
+    if path and ignored:
+        raise InputError("--edits and --no-edits contradict each other. Give one of them.")
+    edits = find_edits(() if ignored else path, recording, cast("Hints", hints))
+    if edits.path:
+        found = "" if path else ", found beside the recording (--no-edits ignores it)"
+        show_note(f"Using {len(edits)} edit{'s' * (len(edits) != 1)} from {edits.path}{found}.")
+    return edits
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -51,6 +82,7 @@ def _choices(
     distance_cm: Annotated[
         float | None, _option("CM", "Between the two pulses, for the pulse wave velocity.")
     ] = None,
+    no_edits: NoEdits = False,
 ) -> dict[str, Any]:
     return {
         "proximal": proximal,
@@ -67,12 +99,12 @@ def _choices(
         "lag_ms": lag_ms,
         "inverted": inverted,
         "distance_cm": distance_cm,
-    }
+    } | ({"edits": ()} if no_edits else {})
 
 
 def flags_given(choices: dict[str, Any]) -> list[str]:
-    """The flags whose choices are not the defaults."""
-    flags = zip(inspect.signature(_choices).parameters, _choices().items(), strict=True)
+    """The flags whose choices are not the defaults, but for --no-edits, which comes last."""
+    flags = zip(inspect.signature(_choices).parameters, _choices().items(), strict=False)
     return [f"--{flag.replace('_', '-')}" for flag, (key, usual) in flags if choices[key] != usual]
 
 

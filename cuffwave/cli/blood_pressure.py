@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cuffwave.cli.analysis_options import EditsFile, NoEdits, load_edits
 from cuffwave.cli.options import AsJson, EventsFile, Rate, Recording, with_hints
 
 app = typer.Typer()
@@ -21,13 +22,18 @@ def bp(
     as_json: AsJson = False,
     rate: Rate = None,
     events: EventsFile = None,
+    edits: EditsFile = None,
+    no_edits: NoEdits = False,
     **hints: Any,
 ) -> None:
     """Estimate blood pressure from a cuff's slow deflation."""
     from cuffwave.formats import read
+    from cuffwave.formats.edits import recording_paths
     from cuffwave.sysid import blood_pressure
 
-    reading = blood_pressure(read(file, rate_hz=rate, events=events, **hints), cuff=cuff)
+    session = read(file, rate_hz=rate, events=events, **hints)
+    given = load_edits(edits, recording_paths(session), hints, ignored=no_edits)
+    reading = blood_pressure(session, cuff=cuff, edits=given)
     if as_json:
         print(json.dumps({k: round(value, 1) for k, value in asdict(reading).items()}, indent=2))
         return

@@ -15,6 +15,10 @@ def show_error(message: str) -> None:
     print(f"Error: {message}", file=sys.stderr)
 
 
+def show_note(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
 def show_warning(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any, cast
 
 import typer
 
-from cuffwave.cli.analysis_options import Folder, flags_given, with_choices
+from cuffwave.cli.analysis_options import EditsFile, Folder, flags_given, load_edits, with_choices
 from cuffwave.cli.options import EventsFile, Force, Rate, Recording, with_hints
 from cuffwave.cli.terminal import progress_bar, show_result, show_warning
 
 if TYPE_CHECKING:
     from cuffwave import BeatTable, Session
     from cuffwave._input import Hints
+    from cuffwave.formats.edits import Edits
 
 app = typer.Typer()
 
@@ -27,7 +28,7 @@ def demo(output: Folder = Path("demo"), force: Force = False) -> None:
     with progress_bar() as show:
         session = record_demo(output, show, overwrite=force)
     show_result(f"Recorded a virtual subject on the emulated rig: {session}")
-    _analyse_and_report(read(session), output, force=force)
+    _analyse_and_report(read(session), output, force=force, edits=())
 
 
 @app.command()
@@ -39,6 +40,7 @@ def vascular(
     choices: dict[str, Any],
     rate: Rate = None,
     events: EventsFile = None,
+    edits: EditsFile = None,
     force: Force = False,
     **hints: Any,
 ) -> None:
@@ -49,7 +51,9 @@ def vascular(
     from cuffwave._ownership import require_report_replaceable
     from cuffwave.formats import read
     from cuffwave.formats.beats import BeatTableError
+    from cuffwave.formats.edits import recording_paths
 
+    ignored = choices.pop("edits", None) == ()
     try:
         session = read(file, rate_hz=rate, events=events, **hints)
     except BeatTableError as error:
@@ -58,18 +62,19 @@ def vascular(
         if unused := flags_given(choices) + ["--rate"] * (rate is not None):
             show_warning(f"{file} is a table of beats, which has no use for {', '.join(unused)}.")
         table = with_events(error.beats, file, events, cast("Hints", hints))
-        _report_beats(table, output, force=force)
+        _report_beats(table, load_edits(edits, [file], hints, ignored=ignored), output, force=force)
         return
-    require_report_replaceable(output, "vascular", session.inputs, overwrite=force)
-    _analyse_and_report(session, output, force=force, **choices)
+    given = load_edits(edits, recording_paths(session), hints, ignored=ignored)
+    require_report_replaceable(output, "vascular", given.among(session.inputs), overwrite=force)
+    _analyse_and_report(session, output, force=force, edits=given, **choices)
 
 
-def _report_beats(table: "BeatTable", output: Path, *, force: bool) -> None:
+def _report_beats(table: "BeatTable", edits: "Edits", output: Path, *, force: bool) -> None:
     from cuffwave.reports import write_vascular
     from cuffwave.reports.vascular.beat_table import in_brief
     from cuffwave.sysid import analyse_beats
 
-    analysis = analyse_beats(table)
+    analysis = analyse_beats(table, edits=edits)
     report = write_vascular(analysis, output, overwrite=force)
     _show(analysis.warnings, in_brief(analysis), report)
 

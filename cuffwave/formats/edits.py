@@ -133,6 +133,10 @@ class Edits(tuple[Edit, ...]):
 
     path: Path | None = None
 
+    def among(self, inputs: Iterable[Path]) -> tuple[Path, ...]:
+        """These files, and its own."""
+        return tuple(dict.fromkeys(filter(None, (*inputs, self.path))))
+
 
 AnyEdits = str | PathLike[str] | Iterable[Edit] | None
 

@@ -147,6 +147,7 @@ class _Signals:
     distal: Site | None
     alignment: Alignment
     detected: Detected
+    holds: Holds | None
     shown: tuple[Channel, Channel | None]  # the two pulses, with their excluded samples too
 
 
@@ -188,11 +189,10 @@ class Prepared:
         """The whole analysis, with these edits."""
         given, corrections = self._corrections(edits)
         report = progress or (lambda step, done: None)
-        with _naming(self.session, self.holds, corrections.excluded_s):
+        with _naming(self.session, self.holds, corrections.as_cause()):
             report("Finding pulses", 0.0)
             analysis = _run_stages(self, self._signals(corrections), corrections, report)
-        inputs = dict.fromkeys(filter(None, (*analysis.inputs, given.path)))
-        return replace(analysis, inputs=tuple(inputs), edits_file=given.path)
+        return replace(analysis, inputs=given.among(analysis.inputs), edits_file=given.path)
 
     def preview(self, edits: AnyEdits = None) -> Preview:
         """Quick after the first call, since it looks for pulses and R peaks only once.
@@ -215,7 +215,7 @@ class Prepared:
             phases=phases,
             strains=corrections.strains,
             baseline=corrections.baseline,
-            excluded_s=tuple(map(tuple, corrections.excluded_s.tolist())),
+            excluded_s=corrections.spans_s,
             edits=corrections.records,
             proximal=signals.shown[0],
             distal=signals.shown[1],
@@ -227,7 +227,7 @@ class Prepared:
 
     def phases(self, corrections: Corrections) -> tuple[tuple[Event, ...], tuple[Event, ...]]:
         """The phases as edited, and those among them that were chosen to stand for rest."""
-        found = find_phases(replace(self.session, events=corrections.events))
+        found = corrections.phases
         phases = number_repeats(found) if self.repeats_apart else found
         chosen = (
             new for old, new in zip(found, phases, strict=True) if old in corrections.baseline
@@ -237,7 +237,12 @@ class Prepared:
     def _corrections(self, edits: AnyEdits) -> tuple[Edits, Corrections]:
         session = self.session
         given = find_edits(edits, recording_paths(session))
-        return given, Corrections(given, session.events, (0.0, session.duration_s))
+        return given, Corrections(
+            given,
+            session.events,
+            (0.0, session.duration_s),
+            lambda events: find_phases(replace(session, events=events)),
+        )
 
     def _signals(self, corrections: Corrections) -> _Signals:
         key = corrections.excluded_s.tobytes()
@@ -259,40 +264,34 @@ class Prepared:
             return replace(site, excluded_s=corrections.excluded_s), channel
 
         pulses = self.proximal, self.distal
-        if self.holds:
-            pulses = self.holds.pulses(*pulses, corrections.masked)
+        if holds := self.holds and find_holds(self.session, corrections.spans_s):
+            pulses = holds.pulses(*pulses, corrections.masked)
         proximal, first = prepared(pulses[0], "proximal")
         distal, second = prepared(pulses[1], "distal") if pulses[1] else (None, None)
         alignment = align(proximal, distal, self.lag_ms, self.distance_cm, self.settings)
         ecg = self.ecg and corrections.masked(self.ecg)
         r_peaks = find_r_peaks(ecg.samples, ecg.rate_hz) if ecg else None
         detected = detect_beats(proximal.pulse, proximal.upstrokes_s, r_peaks)
-        return _Signals(proximal, distal, alignment, detected, (first, second))
+        return _Signals(proximal, distal, alignment, detected, holds, (first, second))
 
 
 @contextmanager
-def _naming(
-    session: Session, holds: Holds | None = None, excluded_s: Floats | None = None
-) -> Iterator[None]:
+def _naming(session: Session, holds: Holds | None = None, excluded: str = "") -> Iterator[None]:
     """Make an error name the recording, and what may have caused it."""
     try:
         yield
     except InputError as error:
         causes = [str(error), *(holds.warnings(session) if holds else ())]
-        if excluded_s is not None and len(excluded_s):
-            lost_s = np.diff(np.clip(excluded_s, 0, session.duration_s)).sum()
-            causes.append(
-                f"Edits and BAD events exclude {lost_s:.0f} of its {session.duration_s:.0f} s: "
-                "check their times."
-            )
-        raise InputError(f"{session.source or 'The session'}: {' '.join(causes)}") from None
+        raise InputError(
+            f"{session.source or 'The session'}: {' '.join(causes)}{excluded}"
+        ) from None
 
 
 def _run_stages(
     prepared: Prepared, signals: _Signals, corrections: Corrections, report: Progress
 ) -> Analysis:
     session = replace(prepared.session, events=corrections.events)
-    settings, holds, distance_cm = prepared.settings, prepared.holds, prepared.distance_cm
+    settings, holds, distance_cm = prepared.settings, signals.holds, prepared.distance_cm
     proximal, alignment = signals.proximal, signals.alignment
     (phases, baseline), is_pressure = (
         prepared.phases(corrections),
@@ -301,7 +300,7 @@ def _run_stages(
 
     report("Finding heartbeats", 0.15)
     heartbeats, beats = _list_beats(signals, corrections, holds)
-    readings = _read_beats(prepared, signals, beats, phases, report)
+    readings = _read_beats(prepared, signals, beats, phases, baseline, report)
     velocity, withheld = wave_velocity(readings, distance_cm, alignment)
     table = build_table(readings.columns | velocity).assign(
         upstroke_s=beats.upstroke_s, overruled=readings.columns["overruled"]
@@ -327,6 +326,7 @@ def _run_stages(
         breathing=prepared.breathing and corrections.masked(prepared.breathing),
         valid_s=holds.spans_s if holds else None,
         baseline=corrections.baseline,
+        excluded_s=corrections.excluded_s,
     )
     if estimates:  # the final models may have higher orders, and another shift
         settings = estimates.transit.identified.settings
@@ -363,14 +363,14 @@ def _run_stages(
         subject=session.subject,
         events=prepared.session.events,
         edits=corrections.records,
-        excluded_s=tuple(map(tuple, corrections.excluded_s.tolist())),
+        excluded_s=corrections.spans_s,
         baseline=baseline,
         comparisons=comparisons,
     )
     warnings = diagnostics.warnings_about(analysis, session, proximal, signals.distal)
     return replace(
         analysis,
-        warnings=(*corrections.warnings(phases), *warnings, *withheld, *manoeuvres.warnings),
+        warnings=(*corrections.warnings(), *warnings, *withheld, *manoeuvres.warnings),
     )
 
 
@@ -379,6 +379,7 @@ def _read_beats(
     signals: _Signals,
     beats: Beats,
     phases: tuple[Event, ...],
+    baseline: tuple[Event, ...],
     report: Progress,
 ) -> Readings:
     """Judge the beats. With two pulses, fit them, time them and measure their noise."""
@@ -392,7 +393,7 @@ def _read_beats(
     identified = identify(beats, proximal, distal, alignment, settings, pumped_s, fitting)
     diagnostics.require_beats(identified.columns["reject_reason"])
     report("Checking the instruments", 0.4)
-    transit = estimate_transit(identified, proximal, distal, alignment, phases, holds)
+    transit = estimate_transit(identified, proximal, distal, alignment, phases, holds, baseline)
     onset_s = identified.accepted("onset_s")
     groups = group_by_gain(phase_at(phases, onset_s), onset_s, holds)
     return read_models(
@@ -406,7 +407,11 @@ def _list_beats(
     """Every heartbeat, and those among them whose pulse the cuffs recorded."""
     site = signals.proximal
     found = corrections.edit_r_peaks(signals.detected, site.pulse, site.upstrokes_s)
-    beats = judge_beats(site.pulse, found, corrections.mark_beats(found.upstroke_s, found.r_peak_s))
+    beats = judge_beats(
+        site.pulse,
+        found,
+        corrections.mark_beats(found.upstroke_s, found.r_peak_s, signals.alignment.shift_s),
+    )
     start_s, stop_s = beats.upstroke_s - 0.1, beats.upstroke_s + beats.length_s
     return beats, beats[holds.cover(start_s, stop_s)] if holds else beats
 

@@ -179,9 +179,6 @@ def _reject_faulty(
 ) -> None:
     """A model reads samples before its beat, so a fault there counts too."""
     rate_hz, (start_s, stop_s) = settings.fit_rate_hz, placed.spans_s
-    if settings.method == "upstroke":  # its models may be fitted again, with higher orders
-        reach_s = settings.borrowing().grid.history / rate_hz
-        verdicts.reject(overlap_s(proximal.excluded_s, start_s - reach_s, stop_s) > 0, "excluded")
     screening.reject_faults(
         verdicts,
         (proximal, start_s - settings.grid.history / rate_hz, stop_s),

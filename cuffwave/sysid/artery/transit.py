@@ -85,6 +85,7 @@ def estimate_transit(
     alignment: Alignment,
     phases: tuple[Event, ...],
     holds: Holds | None,
+    baseline: tuple[Event, ...] = (),
 ) -> Transit:
     """Read the delays, find what the instruments add to them, and read again without that."""
     onset_s, is_default = identified.accepted("onset_s"), identified.settings.method == "upstroke"
@@ -98,7 +99,7 @@ def estimate_transit(
     else:
         diastolic = identified.accepted("proximal_diastolic") if proximal.is_pressure() else None
         course = Course(onset_s, raw.delay_ms, raw.echo_ms, diastolic, heights[0])
-        timing = find_clock_faults(course, phases)
+        timing = find_clock_faults(course, phases, baseline)
     late_ms = total_shift_ms(timing, len(onset_s))
 
     final, reading, channels = identified, raw, (proximal.channel, distal.channel)

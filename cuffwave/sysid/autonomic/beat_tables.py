@@ -10,6 +10,7 @@ import pandas as pd
 from cuffwave._errors import InputError
 from cuffwave._numerics import Bools, Floats
 from cuffwave.formats.beats import BeatTable
+from cuffwave.formats.edits import AnyEdits, find_edits
 from cuffwave.sessions import Event
 from cuffwave.sessions.labels import task_of
 from cuffwave.signals.gaps import runs
@@ -18,10 +19,12 @@ from cuffwave.sysid.autonomic.by_phase import Autonomic, measure_phases
 from cuffwave.sysid.autonomic.results import Standing
 from cuffwave.sysid.autonomic.standing import measure_standing
 from cuffwave.sysid.autonomic.tachogram import Tachogram, without_miscounts
+from cuffwave.sysid.cardiac.corrections import AppliedEdit, Corrections
 from cuffwave.sysid.cardiac.phases import SHORTEST_PHASE_S, phase_at
 from cuffwave.sysid.cautions import Caution
 
 _FEWEST_BEATS = 3
+_RISE_S = 0.1  # from a beat's start to its upstroke, by which edits know it
 _MOSTLY_REPEATED = 0.4
 _USUAL_STRAIN_S = 15.0  # for a tag without a duration
 _NO_BEAT_PRESSURE = (
@@ -46,6 +49,8 @@ class BeatAnalysis:
         Where the heart is not in sinus rhythm.
     warnings : tuple of str
         What the reader must not miss.
+    edits : tuple of AppliedEdit
+        What each edit and each BAD event did.
     """
 
     beats: pd.DataFrame = field(repr=False)
@@ -58,15 +63,23 @@ class BeatAnalysis:
     monitor: str
     source: str
     inputs: tuple[Path, ...] = field(repr=False)
+    events: tuple[Event, ...] = field(default=(), repr=False)  # these are as in `Analysis`
+    edits: tuple[AppliedEdit, ...] = field(default=(), repr=False)
+    edits_file: Path | None = None
+    excluded_s: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    baseline: tuple[Event, ...] = ()
 
 
-def analyse_beats(table: BeatTable) -> BeatAnalysis:
+def analyse_beats(table: BeatTable, *, edits: AnyEdits = None) -> BeatAnalysis:
     """Measure pressure, variability, the baroreflex and standing tests in a table of beats.
 
     Parameters
     ----------
     table : BeatTable
         From `cuffwave.read_beats`. Its events of two seconds or more are the phases.
+    edits : path or sequence of Edit, optional
+        Corrections, on the axis of the beats' times. By default those of NAME_edits.tsv beside the
+        table; `()` for none. See docs/corrections.md.
 
     Returns
     -------
@@ -84,20 +97,37 @@ def analyse_beats(table: BeatTable) -> BeatAnalysis:
             f"{table.source} has too few beats to analyse: {len(time_s)}. Export a part in which "
             "the monitor was measuring."
         )
-    pressures = np.array([table.systolic_mmhg, table.diastolic_mmhg, table.mean_mmhg])
+    given = find_edits(edits, table.inputs[:1])
+    corrections = Corrections(given, table.events, (time_s[0], time_s[-1] + 1), _find_phases)
+    corrections.skip_r_peaks("a table of beats has no R peaks")
+    marks = corrections.mark_beats(time_s + _RISE_S, np.full(len(time_s), np.nan), None)
+    left_out = marks.excluded | marks.rejected
+    listed_mmhg = np.where(
+        left_out, np.nan, [table.systolic_mmhg, table.diastolic_mmhg, table.mean_mmhg]
+    )
+    listed_ms = np.where(marks.broken, np.nan, table.interval_ms)
+
+    pressures = listed_mmhg.copy()
     repeated, measured = _repeated(pressures), np.isfinite(pressures).any(axis=0)
     is_held = repeated.sum() > _MOSTLY_REPEATED * measured.sum()
     by_pulse = np.zeros(len(time_s), dtype=bool)
-    rhythm = judge_rhythm(table.interval_ms / 1000, exact=by_pulse)
-    interval_ms = without_miscounts(np.where(rhythm.normal, table.interval_ms, np.nan), by_pulse)
+    rhythm = judge_rhythm(listed_ms / 1000, exact=by_pulse)
+    overruled = np.where(rhythm.ectopic & marks.restored, "ectopic", "").astype(object)
+    if marks.restored.any():
+        rhythm = judge_rhythm(listed_ms / 1000, exact=by_pulse, vouched=marks.restored)
+    normal = rhythm.normal & ~marks.doubted
+    interval_ms = without_miscounts(np.where(normal, listed_ms, np.nan), by_pulse)
     if not is_held:
         # The pause after an ectopic beat makes the next pulse too large.
         pressures[:2, np.r_[False, rhythm.ectopic[:-1]]] = np.nan
         pressures[:, rhythm.ectopic] = np.nan
         # While it calibrates itself, a monitor repeats its last beat.
         calibrating = _calibrating(repeated)
+        overruled[calibrating & marks.restored] = "repeated"
+        calibrating &= ~marks.restored
         pressures[:, calibrating] = np.nan
-        interval_ms[calibrating & (np.diff(table.interval_ms, prepend=np.nan) == 0)] = np.nan
+        interval_ms[calibrating & (np.diff(listed_ms, prepend=np.nan) == 0)] = np.nan
+    corrections.count_beats(time_s + _RISE_S, np.where(left_out, marks.names, ""), overruled)
     no_pressure = "" if measured.any() else "The table holds no pressures."
     beats = Tachogram(
         time_s=time_s,
@@ -110,35 +140,44 @@ def analyse_beats(table: BeatTable) -> BeatAnalysis:
         no_pressure=no_pressure,
         no_beat_pressure=_NO_BEAT_PRESSURE if is_held else no_pressure,
     )
-    phases = tuple(event for event in table.events if event.duration_s >= SHORTEST_PHASE_S)
+    phases = corrections.phases
     strains_s = [
         (event.onset_s, event.onset_s + (event.duration_s or _USUAL_STRAIN_S))
-        for event in table.events
+        for event in (*corrections.events, *corrections.strains)
         if task_of(event.label) == "valsalva" or event.label.casefold() == "strain"
     ]
     columns = {
         "onset_s": time_s,
         "phase": phase_at(phases, time_s),
-        "interval_ms": table.interval_ms,
-        "heart_rate_bpm": 60_000 / table.interval_ms,
-        "proximal_systolic": table.systolic_mmhg,
-        "proximal_diastolic": table.diastolic_mmhg,
-        "proximal_mean": table.mean_mmhg,
+        "interval_ms": listed_ms,
+        "heart_rate_bpm": np.where(marks.doubted, np.nan, 60_000 / listed_ms),
+        "proximal_systolic": listed_mmhg[0],
+        "proximal_diastolic": listed_mmhg[1],
+        "proximal_mean": listed_mmhg[2],
         "normal": np.isfinite(interval_ms),
         "rhythm": rhythm.kind,
     }
     return BeatAnalysis(
         beats=pd.DataFrame(columns).astype({"phase": "str", "rhythm": "str"}),
         autonomic=measure_phases(beats, phases, strains_s),
-        standing=measure_standing(beats, table.events),
+        standing=measure_standing(beats, corrections.events),
         rhythm=find_stretches(time_s, rhythm.kind),
         tachogram=beats,
         phases=phases,
-        warnings=tuple(_warnings(beats, table.interval_ms, has_phases=bool(phases))),
+        warnings=(*corrections.warnings(), *_warnings(beats, listed_ms, has_phases=bool(phases))),
         monitor=table.monitor,
         source=table.source,
-        inputs=table.inputs,
+        inputs=given.among(table.inputs),
+        events=table.events,
+        edits=corrections.records,
+        edits_file=given.path,
+        excluded_s=corrections.spans_s,
+        baseline=corrections.baseline,
     )
+
+
+def _find_phases(events: tuple[Event, ...]) -> tuple[Event, ...]:
+    return tuple(event for event in events if event.duration_s >= SHORTEST_PHASE_S)
 
 
 def _repeated(pressures: Floats) -> Bools:

@@ -7,9 +7,11 @@ import numpy as np
 from cuffwave._numerics import Bools, Floats
 from cuffwave.sessions import Channel, Event
 from cuffwave.sessions.labels import CUFF_LABELS, is_rest, is_strain, task_of
+from cuffwave.signals.gaps import meets
 from cuffwave.signals.units import mmhg_per_unit
 from cuffwave.sysid.autonomic import cold_pressor
 from cuffwave.sysid.autonomic.by_phase import measure_rest
+from cuffwave.sysid.autonomic.criteria import SHORTEST_S
 from cuffwave.sysid.autonomic.matching import find_strains
 from cuffwave.sysid.autonomic.results import ColdPressor, Manoeuvres, Valsalva
 from cuffwave.sysid.autonomic.series import Series, beat_series
@@ -36,12 +38,13 @@ def measure(
     breathing: Channel | None = None,
     valid_s: Floats | None = None,
     baseline: tuple[Event, ...] = (),
+    excluded_s: Floats | None = None,
 ) -> Manoeuvres:
     """Find and measure the manoeuvres; docs/manoeuvres.md has the definitions.
 
     `phases` may hold markers too. `is_pressure` says that the site is the blood pressure itself,
     in mmHg. `valid_s` has rows of (start, stop) outside which there is no pulse. `baseline` has
-    the phases that were chosen to stand for rest.
+    the phases that were chosen to stand for rest, and `excluded_s` what the site has lost by edits.
     """
     if not len(beats.upstroke_s):
         return Manoeuvres()
@@ -69,6 +72,7 @@ def measure(
     resting, tagged = _resting(
         series, phases, baseline, busy_s + [(s.start_s, s.end_s) for s in standing]
     )
+    hidden = [tag for tag in found.unshown if _is_hidden(tag, excluded_s)]
     return Manoeuvres(
         valsalva=valsalva,
         doubtful_valsalva=found.doubtful,
@@ -80,7 +84,8 @@ def measure(
         heart_rate_bpm=60 / series.interval_s,
         warnings=(
             *_about_mouth(mouth),
-            *_about_unshown(found.unshown),
+            *_about_unshown([tag for tag in found.unshown if tag not in hidden]),
+            *_about_hidden(hidden),
             *_about_doubtful(valsalva, limits_s),
             *_about_untimed([tag for tag in cold_tags if tag not in timed]),
         ),
@@ -98,7 +103,7 @@ def _resting(
 ) -> tuple[Bools, bool]:
     """The beats at rest, and whether a label says so."""
     phases = tuple(e for e in events if e.duration_s > 0 and e.label not in CUFF_LABELS)
-    labels = {phase.label for phase in baseline or phases if baseline or is_rest(phase.label)}
+    labels = {phase.label for phase in baseline} or {p.label for p in phases if is_rest(p.label)}
     wanted = labels or {""}
     resting = np.array([label in wanted for label in phase_at(phases, series.time_s)])
     if baseline:
@@ -113,6 +118,20 @@ def _about_mouth(mouth: Channel | None) -> Iterator[str]:
         yield Caution(
             f"{mouth.name!r} is in {mouth.unit}, which is no unit of pressure, so it does not time "
             "the strains. Calibrate it in mmHg.",
+            "manoeuvres",
+        )
+
+
+def _is_hidden(tag: Event, excluded_s: Floats | None) -> bool:
+    start_s, stop_s = np.array([[tag.onset_s], [max(tag.end_s, tag.onset_s + SHORTEST_S)]])
+    return excluded_s is not None and bool(meets(excluded_s, start_s, stop_s)[0])
+
+
+def _about_hidden(tags: list[Event]) -> Iterator[str]:
+    if tags:
+        yield Caution(
+            f"The Valsalva manoeuvre tagged at {_times(tags)} meets an excluded stretch, and is "
+            "not measured.",
             "manoeuvres",
         )
 

@@ -4,26 +4,33 @@ import warnings
 
 from cuffwave._errors import DataWarning, InputError
 from cuffwave._numerics import Floats
+from cuffwave.formats.edits import AnyEdits, find_edits, recording_paths
 from cuffwave.sessions import Channel, Session
 from cuffwave.signals.deflations import find_deflations
 from cuffwave.signals.oscillometry import BloodPressure, first_reading
 from cuffwave.signals.units import mmhg_per_unit
 from cuffwave.sysid.cardiac import channels
+from cuffwave.sysid.cardiac.corrections import Corrections
 
 
-def blood_pressure(session: Session, *, cuff: str | None = None) -> BloodPressure:
+def blood_pressure(
+    session: Session, *, cuff: str | None = None, edits: AnyEdits = None
+) -> BloodPressure:
     """Read blood pressure from the first deflation of a cuff that gives a reading.
 
     `cuff` names the channel of the cuff's static pressure. It may be left out when a channel has
-    the role "proximal_cuff", or when there is only one.
+    the role "proximal_cuff", or when there is only one. What BAD events and `edits` exclude counts
+    as lost; `edits` is as in `analyse`.
     """
-    channel = _choose(session, cuff)
+    given = find_edits(edits, recording_paths(session))
+    corrections = Corrections(given, session.events, (0.0, session.duration_s))
+    channel = corrections.masked(_choose(session, cuff))
     where = f"{session.source or 'The session'}, channel {channel.name!r}"
     try:
         deflations = find_deflations(_in_mmhg(channel), channel.rate_hz)
         reading = first_reading(deflations)
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{where}: {error}{corrections.as_cause()}") from None
     if not channel.unit.strip():
         warnings.warn(f"{where}: no unit is stated, so mmHg is assumed.", DataWarning, stacklevel=2)
     if len(deflations) > 1:

@@ -1,8 +1,7 @@
 """What a person's edits do to the events, the samples and the beats; see docs/corrections.md."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 
@@ -14,12 +13,13 @@ from cuffwave.signals.gaps import meets, merge_spans
 from cuffwave.signals.pulses import Pulse
 from cuffwave.sysid.cardiac.beats import WEAKEST_PULSE, Detected, Marks
 from cuffwave.sysid.cardiac.phases import SHORTEST_PHASE_S, Labels, label_key
+from cuffwave.sysid.cautions import Caution
 
 _BEFORE_UPSTROKE_S = 0.1  # where a beat begins
 _LONGEST_BEAT_S = 3.0
 _SAME_PEAK_S = 0.15  # no two R peaks lie closer
 _ROUNDING_S = 0.05  # of a time that was typed
-_HISTORY_S = 0.6  # that a model reads before its beat
+_HISTORY_S = 0.45  # that a model reads before its beat
 _MOST_LISTED = 5
 _OUTSIDE = "it lies outside the recording"
 _UNRESTORABLE = {
@@ -74,7 +74,11 @@ class Corrections:
     """
 
     def __init__(
-        self, edits: Sequence[Edit], events: Sequence[Event], recorded_s: tuple[float, float]
+        self,
+        edits: Sequence[Edit],
+        events: Sequence[Event],
+        recorded_s: tuple[float, float],
+        find_phases: Callable[[tuple[Event, ...]], tuple[Event, ...]] = lambda events: (),
     ) -> None:
         bad = [
             Edit(onset_s=e.onset_s, duration_s=e.duration_s, action="exclude", label=e.label)
@@ -85,7 +89,8 @@ class Corrections:
             AppliedEdit(edit=edit, matched=False, outcome=_OUTSIDE, from_event=n >= len(edits))
             for n, edit in enumerate((*edits, *bad))
         ]
-        self._recorded_s = recorded_s
+        self._recorded_s, self._find_phases = recorded_s, find_phases
+        self._reach_s = 0.0, 0.0  # how far before and after itself a beat reads the samples
         self._beats_of: dict[int, Floats] = {}  # their upstrokes, by the edit's place
         self._replaced: list[str] = []
         self.events = tuple(event for event in events if not labels.is_bad(event.label))
@@ -98,6 +103,16 @@ class Corrections:
         # Last, so that a baseline follows its phase to wherever that was moved.
         for n, edit in self._each("baseline"):
             self._note(n, *self._choose_baseline(edit))
+        self.baseline = tuple(phase for phase in self.phases if phase in self.baseline)
+
+    @property
+    def phases(self) -> tuple[Event, ...]:
+        return self._find_phases(self.events)
+
+    @property
+    def spans_s(self) -> tuple[tuple[float, float], ...]:
+        """`excluded_s`, as results hold it."""
+        return tuple(map(tuple, self.excluded_s.tolist()))
 
     @property
     def records(self) -> tuple[AppliedEdit, ...]:
@@ -115,16 +130,16 @@ class Corrections:
 
     def edit_r_peaks(self, found: Detected, pulse: Pulse, upstrokes_s: Floats) -> Detected:
         """`upstrokes_s` are those that the pulse shows without an ECG's help."""
-        has_ecg = bool(np.isfinite(found.r_peak_s).any())
+        if np.isnan(found.r_peak_s).all():
+            self.skip_r_peaks("no ECG gives R peaks here")
+            return found
         for n, edit in self._each("add_r_peak", "remove_r_peak", "move_r_peak"):
             new_s = edit.moved_to_s if edit.action == "move_r_peak" else edit.onset_s
-            if not has_ecg:
-                self._note(n, False, "no ECG gives R peaks here")
-            elif edit.action == "remove_r_peak":
+            if edit.action == "remove_r_peak":
                 found, matched, outcome = _remove_r_peaks(found, edit, upstrokes_s)
                 self._note(n, matched, outcome)
             elif not self._recorded_s[0] <= new_s <= self._recorded_s[1]:
-                self._note(n, False, _OUTSIDE)
+                self._note(n, False, "its new time lies outside the recording")
             elif meets(self.excluded_s, np.array([new_s]), np.array([new_s]))[0]:
                 self._note(n, False, "it lies in an excluded stretch")
             else:
@@ -136,14 +151,19 @@ class Corrections:
         for n, _ in self._each("add_r_peak", "remove_r_peak", "move_r_peak"):
             self._note(n, False, why)
 
-    def mark_beats(self, upstroke_s: Floats, r_peak_s: Floats) -> Marks:
-        """Of two edits of one beat the later counts, and an exclusion always does."""
-        start_s = upstroke_s - _BEFORE_UPSTROKE_S
-        length_s = np.diff(
-            upstroke_s, append=upstroke_s[-1:] + rhythm.usual_interval(upstroke_s)[-1:]
-        )
+    def mark_beats(self, upstroke_s: Floats, r_peak_s: Floats, shift_s: float | None) -> Marks:
+        """Of two edits of one beat the later counts, and an exclusion always does.
+
+        `shift_s` is how much later a model reads the distal pulse; None where there are no samples.
+        """
+        start_s, usual_s = upstroke_s - _BEFORE_UPSTROKE_S, rhythm.usual_interval(upstroke_s)
+        length_s = np.diff(upstroke_s, append=upstroke_s[-1:] + usual_s[-1:])
         stop_s = start_s + np.minimum(length_s, _LONGEST_BEAT_S)
         excluded = meets(self.excluded_s, np.fmin(start_s, r_peak_s), stop_s)
+        if shift_s is not None:
+            self._reach_s = _HISTORY_S + max(0, -shift_s), _BEFORE_UPSTROKE_S + max(0, shift_s)
+            masked_s = self.excluded_s[self.excluded_s[:, 1] > self.excluded_s[:, 0]]
+            excluded |= meets(masked_s, start_s - self._reach_s[0], stop_s + self._reach_s[1])
         rejected, restored = np.zeros((2, len(start_s)), dtype=bool)
         for n, edit in self._each("reject", "restore"):
             rows = _beats_at(edit, upstroke_s, r_peak_s, stop_s)
@@ -153,11 +173,15 @@ class Corrections:
 
     def count_beats(self, upstroke_s: Floats, reasons: Labels, overruled: Labels) -> None:
         """Note what became of the beats: why each is rejected, or would be were it not restored."""
-        excluded_s = upstroke_s[reasons == "excluded"]
+        next_s = np.fmin(np.append(upstroke_s[1:], np.inf), upstroke_s + _LONGEST_BEAT_S)
+        start_s, stop_s = (
+            np.array([upstroke_s, next_s])[:, reasons == "excluded"] - _BEFORE_UPSTROKE_S
+        )
         for n, edit in self._each("exclude"):
-            ends_s = np.fmin(np.append(upstroke_s[1:], np.inf), upstroke_s + _LONGEST_BEAT_S)
-            near = ends_s[reasons == "excluded"] > edit.onset_s
-            count = int(np.sum(near & (excluded_s < edit.end_s + _HISTORY_S + _BEFORE_UPSTROKE_S)))
+            before_s, after_s = self._reach_s
+            count = int(
+                np.sum((start_s - before_s <= edit.end_s) & (stop_s + after_s >= edit.onset_s))
+            )
             if count or edit.duration_s:
                 self._note(n, True, f"{_count(count, 'beat')} excluded", count)
             else:
@@ -175,35 +199,31 @@ class Corrections:
             else:
                 self._note(n, True, "no beat rejected: another edit overrules it")
 
-    def warnings(self, phases: Sequence[Event]) -> Iterator[str]:
+    def as_cause(self) -> str:
+        """A sentence to end an error with, if much may be missing because it is excluded."""
+        first_s, last_s = self._recorded_s
+        if not (lost_s := np.diff(np.clip(self.excluded_s, first_s, last_s)).sum()):
+            return ""
+        return (
+            f" Edits and BAD events exclude {lost_s:.0f} of its {last_s - first_s:.0f} s: check "
+            "their times."
+        )
+
+    def warnings(self) -> Iterator[Caution]:
         unmatched = [each for each in self._records if not (each.matched or each.from_event)]
-        for each in unmatched[:_MOST_LISTED]:
-            what = " ".join(
-                filter(None, (each.edit.action, each.edit.label and repr(each.edit.label)))
+        texts = list(map(_about_unmatched, unmatched))
+        for text in _first_few(texts, "more edits match nothing. The report lists them."):
+            yield Caution(text, "edits", "An edit matches nothing")
+        names = (each.edit.label for each in self._records if each.from_event)
+        if name := next((name for name in names if name[3:4].islower()), None):
+            yield Caution(
+                f"The event {name!r} begins with BAD, so its stretch is excluded, as in MNE. If it "
+                "is a phase, give it another name with --rename.",
+                "edits",
             )
-            yield (
-                f"The edit {what} at {each.edit.onset_s:g} s matches nothing: {each.outcome}. "
-                "Correct it, or remove it."
-            )
-        if unmatched[_MOST_LISTED:]:
-            yield f"{len(unmatched) - _MOST_LISTED} more edits match nothing: see the report."
-        words = (each.edit.label for each in self._records if each.from_event)
-        if word := next((w for w in words if w[3:4].islower()), None):
-            yield (
-                f"The event {word!r} begins with BAD, so its stretch is excluded, as in MNE. If it "
-                "is a phase, give it another name with --rename."
-            )
-        yield from self._replaced
-        for one, other in combinations(phases, 2):
-            if (
-                label_key(one.label) == label_key(other.label)
-                and _shared_s(one, other) > _ROUNDING_S
-            ):
-                yield (
-                    f"The phase {one.label!r} is given twice, {_times(one)} and {_times(other)}, "
-                    "which overlap. The beats of both count. To keep one, give it in an edits file "
-                    "with the action phase."
-                )
+        twice = [*self._replaced, *_about_overlaps(self.phases)]
+        for text in _first_few(twice, "more phases are given twice."):
+            yield Caution(text, "results", "A phase is given twice")
 
     def _each(self, *actions: str) -> list[tuple[int, Edit]]:
         """Those that lie in the recording, or name a phase by its label alone."""
@@ -226,20 +246,14 @@ class Corrections:
     def _labelled(self, label: str) -> list[Event]:
         return [event for event in self.events if label_key(event.label) == label_key(label)]
 
-    def _phases(self) -> list[Event]:
-        return [
-            event
-            for event in self.events
-            if event.duration_s >= SHORTEST_PHASE_S and not labels.is_bookkeeping(event.label)
-        ]
-
     def _set_phase(self, edit: Edit) -> tuple[bool, str]:
         if edit.duration_s < SHORTEST_PHASE_S:
             return False, f"a phase must last {SHORTEST_PHASE_S:g} s"
         new = self._as_event(edit)
         old = [event for event in self._labelled(edit.label) if _overlap(event, new)]
         given = {(e.onset_s, e.end_s) for _, e in self._each("phase") if e is not edit}
-        if twice := next((e for e in old if (e.onset_s, e.end_s) in given), None):
+        twice = next((e for e in old if (e.onset_s, e.end_s) in given), None)
+        if twice and edit.action == "phase":
             self._replaced.append(
                 f"The edits give the phase {new.label!r} twice, {_times(twice)} and {_times(new)}, "
                 "which overlap. The later row counts. Remove the other."
@@ -247,7 +261,7 @@ class Corrections:
         self._replace(old)
         said = [f"replaces the phase {' and '.join(map(_times, old))}" if old else "phase added"]
         # Where phases overlap the shorter one has the beats, which would undo this edit.
-        for other in self._phases():
+        for other in self.phases:
             start_s, end_s = other.onset_s, other.end_s
             if other.duration_s > new.duration_s or labels.is_strain(other):
                 continue
@@ -274,7 +288,7 @@ class Corrections:
         """The events of the edit's label at its time, or else the phase of the beats there."""
         if not edit.label:
             middle = replace(edit, onset_s=edit.onset_s + edit.duration_s / 2, duration_s=0)
-            there = (phase for phase in self._phases() if _overlap(phase, middle))
+            there = (phase for phase in self.phases if _overlap(phase, middle))
             return sorted(there, key=lambda phase: phase.duration_s)[:1]
         own = self._labelled(edit.label)
         there = (event for event in own if _overlap(event, edit))
@@ -288,7 +302,7 @@ class Corrections:
 
     def _no_phase(self, edit: Edit) -> str:
         if edit.label and not self._labelled(edit.label):
-            known = ", ".join(dict.fromkeys(repr(phase.label) for phase in self._phases()))
+            known = ", ".join(dict.fromkeys(repr(phase.label) for phase in self.phases))
             return f"there is no such phase{f', only {known}' if known else ''}"
         return "that phase lies elsewhere" if edit.label else "no phase lies there"
 
@@ -305,14 +319,14 @@ class Corrections:
 
     def _choose_baseline(self, edit: Edit) -> tuple[bool, str]:
         if not edit.duration_s:
-            if not (chosen := [event for event in self._named(edit) if event in self._phases()]):
+            if not (chosen := [event for event in self._named(edit) if event in self.phases]):
                 return False, self._no_phase(edit)
             self.baseline = (*self.baseline, *chosen)
             return True, f"{chosen[0].label!r} {' and '.join(map(_times, chosen))} stands for rest"
         # The stretch becomes a phase, so that every figure of rest is of the same beats.
         akin = (
             phase.label
-            for phase in sorted(self._phases(), key=lambda phase: -_shared_s(phase, edit))
+            for phase in sorted(self.phases, key=lambda phase: -_shared_s(phase, edit))
             if _shared_s(phase, edit)
             > max(edit.duration_s, 0 if labels.is_rest(phase.label) else phase.duration_s) / 2
         )
@@ -322,6 +336,34 @@ class Corrections:
             self.baseline = (*self.baseline, self._as_event(edit))
             outcome = f"stands for rest, as {self.baseline[-1].label!r}: {outcome}"
         return matched, outcome
+
+
+def _first_few(texts: list[str], others: str) -> list[str]:
+    more = len(texts) - _MOST_LISTED
+    return [*texts[:_MOST_LISTED], f"{more} {others}"] if more > 1 else texts
+
+
+def _about_unmatched(record: AppliedEdit) -> str:
+    edit = record.edit
+    what = f"{edit.action} {edit.label!r}" if edit.label else edit.action
+    nothing = "nothing that it can change" if edit.action == "restore" else "nothing"
+    return (
+        f"The edit {what} at {edit.onset_s:g} s matches {nothing}: {record.outcome}. Correct it, "
+        "or remove it."
+    )
+
+
+def _about_overlaps(phases: Sequence[Event]) -> Iterator[str]:
+    latest: dict[str, Event] = {}
+    for phase in sorted(phases, key=lambda phase: phase.onset_s):
+        earlier = latest.setdefault(label_key(phase.label), phase)
+        if earlier is not phase and _overlap(earlier, phase):
+            yield (
+                f"The phase {phase.label!r} is given twice, {_times(earlier)} and {_times(phase)}, "
+                "which overlap. The beats of both count. To keep one, give it in an edits file "
+                "with the action phase."
+            )
+        latest[label_key(phase.label)] = max(earlier, phase, key=lambda each: each.end_s)
 
 
 def _shared_s(one: Event | Edit, other: Event | Edit) -> float:

@@ -1,6 +1,6 @@
 """Recordings from the cuff rig: when its pulses can be used, their scale, and what to warn of."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -113,8 +113,8 @@ class Holds:
         return float(np.median(heights)) if len(heights) else np.nan
 
 
-def find_holds(session: Session) -> Holds | None:
-    """None unless the recording comes from the rig."""
+def find_holds(session: Session, excluded_s: Sequence[tuple[float, float]] = ()) -> Holds | None:
+    """None unless the recording comes from the rig. A reading in `excluded_s` is passed over."""
     rig = next((device for device in session.devices if device.get("kind") == "cuff"), {})
     if not rig and not any(event.label in CUFF_LABELS for event in session.events):
         return None
@@ -139,7 +139,12 @@ def find_holds(session: Session) -> Holds | None:
         )
     statics = [c for cuff in _CUFFS for c in session.with_role(f"{cuff}_cuff")]
     mmhg = [max((_level(c, *span) for c in statics), default=np.nan) for span in spans_s]
-    first = next(iter(rig.get("blood_pressure", ())), None)
+    readings = (
+        each
+        for each in rig.get("blood_pressure", ())
+        if not any(a < each.get("end_s", -np.inf) and b > each["start_s"] for a, b in excluded_s)
+    )
+    first = next(readings, None)
     reading = first and (first["systolic_mmhg"], first["diastolic_mmhg"])
     test = rig.get("selftest") or {}
     measured = np.array([test.get("delay_ms"), test.get("gain")], dtype=float)

@@ -58,8 +58,6 @@ class Verdicts:
 
 def reject_faults(verdicts: Verdicts, *windows: tuple[Site, Floats, Floats]) -> None:
     """Reject the beats whose (site, start, stop) window meets a fault of that site."""
-    for site, start_s, stop_s in windows:
-        verdicts.reject(overlap_s(site.excluded_s, start_s, stop_s) > 0, "excluded")
     for reason, kind in (("gap", "gaps_s"), ("flat", "flat_s"), ("clipped", "clipped_s")):
         for site, start_s, stop_s in windows:
             verdicts.reject(overlap_s(getattr(site.faults, kind), start_s, stop_s) > 1e-6, reason)

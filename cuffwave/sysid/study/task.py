@@ -7,16 +7,19 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cuffwave._errors import DataWarning, InputError
+from cuffwave._input import Hints
 from cuffwave._output import atomic_file
 from cuffwave._ownership import file_checksum
 from cuffwave.formats import read
+from cuffwave.formats.edits import Edits, find_edits, recording_paths
 from cuffwave.formats.folders import Recording
 from cuffwave.sessions import Session
 from cuffwave.sysid.account import Account, account_of
@@ -61,6 +64,8 @@ class Task:
         facts += sorted(self.hints.items())
         if self.report:
             facts.append(getattr(self.report, "__qualname__", None) or repr(self.report))
+        if isinstance(edits := self.choices.get("edits"), str | PathLike):
+            facts.append(file_checksum(Path(edits)))
         for path in self.recording.files():
             facts += [path.name, file_checksum(path)]
         return hashlib.sha256(ascii(facts).encode()).hexdigest()
@@ -92,8 +97,8 @@ def attempt(task: Task, fingerprint: str) -> Digest | str:
 
 
 def _digest(task: Task) -> Digest:
-    session, doubts = _read(task)
-    analysis = analyse(session, **task.choices)
+    session, edits, doubts = _read(task)
+    analysis = analyse(session, **{**task.choices, "edits": edits})
     signals = hashlib.sha256()
     for channel in filter(None, (analysis.proximal, analysis.distal)):
         signals.update(channel.samples.astype("<f4").tobytes())
@@ -112,13 +117,15 @@ def _digest(task: Task) -> Digest:
     )
 
 
-def _read(task: Task) -> tuple[Session, list[str]]:
+def _read(task: Task) -> tuple[Session, Edits, list[str]]:
     with _READING, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         session = read(
             task.recording.path, rate_hz=task.rate_hz, events=task.recording.events, **task.hints
         )
-    return session, [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
+        hints = cast(Hints, task.hints)
+        edits = find_edits(task.choices.get("edits"), recording_paths(session), hints)
+    return session, edits, [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
 
 
 def _without_folders(message: str, recording: Recording) -> str:

@@ -37,7 +37,9 @@ class Course:
         return replace(self, delay_ms=self.delay_ms - finding.shift_ms)
 
 
-def find_clock_faults(course: Course, phases: tuple[Event, ...]) -> list[Finding]:
+def find_clock_faults(
+    course: Course, phases: tuple[Event, ...], baseline: tuple[Event, ...] = ()
+) -> list[Finding]:
     """Each is looked for in what the ones before it leave."""
     findings = []
     if first := _sawtooth(course):
@@ -53,7 +55,7 @@ def find_clock_faults(course: Course, phases: tuple[Event, ...]) -> list[Finding
     for step in _steps(course, phases):
         findings.append(step)
         course = course.without(step)
-    return findings + list(filter(None, [_drift(course, phases, least_ms)]))
+    return findings + list(filter(None, [_drift(course, phases, baseline, least_ms)]))
 
 
 def _sawtooth(course: Course) -> Finding | None:
@@ -160,12 +162,15 @@ def _is_abrupt(time_s: Floats, delay_ms: Floats) -> bool:
     return bool(by_step < 0.65 * by_curve)
 
 
-def _drift(course: Course, phases: tuple[Event, ...], least_ms: float) -> Finding | None:
+def _drift(
+    course: Course, phases: tuple[Event, ...], baseline: tuple[Event, ...], least_ms: float
+) -> Finding | None:
     """A ramp is the clocks' if it runs through rest and goes on unchanged in another phase."""
     time_s = course.time_s
-    spans = sorted(phases, key=lambda phase: not is_rest(phase.label))
+    rests = baseline or [phase for phase in phases if is_rest(phase.label)]
+    spans = sorted(phases, key=lambda phase: phase not in rests)
     stretches = [np.flatnonzero((time_s >= p.onset_s) & (time_s < p.end_s)) for p in spans]
-    if phases and not is_rest(spans[0].label):
+    if phases and not rests:
         stretches.insert(0, np.flatnonzero(time_s < phases[0].onset_s))
     stretches = [rows for rows in stretches if len(rows) >= _SHORTEST_RAMP_BEATS]
     if len(time_s) < 2 * _SHORTEST_RAMP_BEATS:
