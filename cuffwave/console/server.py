@@ -22,6 +22,7 @@ from cuffwave.console import actions, browsing, opening, tasks
 from cuffwave.console.gate import Keys, guarded
 from cuffwave.console.job import CueShown, JobSpec, TrainSpec
 from cuffwave.console.messages import Problem, explain
+from cuffwave.console.review import Review
 from cuffwave.console.state import ConsoleState
 from cuffwave.console.web import body_of, json_answer, page
 from cuffwave.drivers.os_signals import handle_signals
@@ -74,15 +75,17 @@ def application(console: ConsoleState, keys: Keys) -> Starlette:
             return page("problem.html", status, message=problem.error)
         return json_answer(asdict(problem), status)
 
+    review = Review(console.library)
     routes = [
         *tasks.routes(console.tasks),
         *browsing.routes(console.library, console.catalogue, keys),
         *opening.routes(console.library, console.tasks),
         *actions.routes(console.library, console.actions),
+        *review.routes(),
         *_recording_routes(console),  # last, since it takes any other POST for a button
     ]
     handlers = dict.fromkeys((InputError, ValidationError, HTTPException), refuse)
-    return Starlette(routes=routes, exception_handlers=handlers)
+    return Starlette(routes=routes, exception_handlers=handlers, lifespan=review.lifespan)
 
 
 def _recording_routes(console: ConsoleState) -> list[Route]:
