@@ -32,9 +32,13 @@ def study(
     covariates: Annotated[
         str | None,
         typer.Option(
-            metavar="A,B", help="The design's columns to adjust for, or none. [default: the sound]"
+            metavar="A,B",
+            help="The design's columns to adjust for, or none. [default: all that are sound]",
         ),
     ] = None,
+    repeats_apart: Annotated[
+        bool, typer.Option("--repeats-apart", help="Keep the repeats of a phase apart.")
+    ] = False,
     choices: dict[str, Any],
     rate: Rate = None,
     jobs: Annotated[
@@ -54,6 +58,7 @@ def study(
     from cuffwave.sysid.study.analysis import plan_study
 
     hints = {name: value for name, value in hints.items() if value}
+    choices |= {"repeats_apart": True} if repeats_apart else {}
     wanted = None if covariates is None else _names(covariates)
     inputs = plan_study(files or None, design, wanted, hints).inputs()
     require_report_replaceable(output, "study", inputs, overwrite=force)

@@ -22,7 +22,7 @@ from cuffwave.sessions import Session
 _PLUGINS = "cuffwave.readers"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _EVENT_SLACK_S = 1.0  # a marker may come just before the first sample, or just after the last
-_PAPERWORK = {"readme", "license", "licence", "notes", "participants", "sha256sums"}
+_PAPERWORK = {"readme", "license", "licence", "notes", "participants", "design", "sha256sums"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -151,7 +151,7 @@ def has_recording_suffix(path: Path) -> bool:
 def is_paperwork(path: Path) -> bool:
     """Whether its name is that of a text that comes with recordings."""
     stem = Path(path.name.lower().removesuffix(".gz")).stem
-    return stem in _PAPERWORK or stem.endswith(("_events", "_markers", "_edits"))
+    return stem in _PAPERWORK or stem.endswith(("_events", "_markers", "_edits", "_design"))
 
 
 def main_file(path: Path) -> Path:

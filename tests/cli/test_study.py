@@ -164,6 +164,23 @@ def test_repeats_of_a_phase_have_surfaces_of_their_own(folder):
     assert first < 0.005 < 0.03 < second
 
 
+def test_a_design_splits_the_study_and_the_pooled_change_is_no_finding(command, folder):
+    (folder / "design.csv").write_text(
+        "recording;subject;group;age;distance (cm);notes\n"
+        "s0;01;patient;31;20;\ns1;02;patient;45;25,5;late\ns2;03;control;52;;\nS3;04;control;28;;\n"
+    )
+    flags = ("--design", folder / "design.csv", "--distance-cm", 30, "--jobs", 1)
+    done = command("study", *flags, "-o", folder / "split")
+    assert done.status == 0
+    assert "adjusted for age" in done.out
+    assert "tests.csv pool all groups" in done.err
+    assert "Not used as covariates: notes" in done.err
+    table = pd.read_csv(folder / "split" / "study.csv", dtype={"subject": str})
+    rest = table[table.phase == "rest"].set_index("subject")
+    distances_cm = (rest.pwv_m_s * rest.transit_ms / 10).to_dict()
+    assert distances_cm == pytest.approx({"01": 20, "02": 25.5, "03": 30, "04": 30}, rel=1e-3)
+
+
 def test_an_input_is_never_replaced(first_run, tmp_path):
     (tmp_path / "tests.csv").touch()
     study = replace(first_run[1], paths={"tests.csv": tmp_path / "tests.csv"})

@@ -15,7 +15,7 @@ from cuffwave._errors import InputError
 from cuffwave._numerics import parallel_map
 from cuffwave._people import short_names
 from cuffwave.formats import AnyPath, Hints
-from cuffwave.formats.folders import Recording, find_recordings
+from cuffwave.formats.folders import Recording
 from cuffwave.formats.labels import Labelling
 from cuffwave.sysid.account import Account
 from cuffwave.sysid.analysis import Progress, analyse
@@ -23,6 +23,7 @@ from cuffwave.sysid.study import diagnostics
 from cuffwave.sysid.study.design import FACTORS, HINTS, Design, resolve_design
 from cuffwave.sysid.study.design_file import read_design_file
 from cuffwave.sysid.study.effects import estimate_effects
+from cuffwave.sysid.study.matching import search_folders
 from cuffwave.sysid.study.pooling import list_exclusions, pool_beats, pool_measures
 from cuffwave.sysid.study.statistics import run_tests
 from cuffwave.sysid.study.surfaces import MeanSurface, Surface, average_surfaces
@@ -129,6 +130,10 @@ def analyse_study(
         If the design has a fault, or no recording could be analysed.
     """
     inspect.signature(analyse).bind(None, **choices)  # a misspelt keyword is no file's fault
+    if choices.get("edits"):
+        raise InputError(
+            "Edits belong to one recording. Save each recording's as NAME_edits.tsv beside it."
+        )
     require_usable(jobs, scheduler)
     plan = plan_study(files, design, covariates, hints)
     tasks = [_task(each, plan, rate_hz, hints or {}, choices, report) for each in plan.recordings]
@@ -204,7 +209,7 @@ def plan_study(
         raise InputError("Covariates are columns of a design. Give one with --design FILE.")
     if files is None:
         raise InputError("Give recordings or folders that hold some, or a --design FILE.")
-    found = find_recordings(paths, pattern)
+    found = search_folders(paths, pattern)
     if not found.recordings:
         raise InputError(
             f"There is no recording in {', '.join(map(str, paths)) or 'an empty list'}. Give "

@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -19,38 +18,46 @@ _SUBJECTS_A_TERM = 4
 
 @dataclass(frozen=True, slots=True)
 class Covariates:
-    used: pd.DataFrame  # numbers or text, with the design's index
-    unused: Mapping[str, str]  # why
+    table: pd.DataFrame  # all that describe the subjects, as numbers or text
+    used: tuple[str, ...]  # those of them that enter the models
+    unused: Mapping[str, str]  # why, of the columns that nobody chose for or against
 
 
 def choose_covariates(
     file: DesignFile, design: pd.DataFrame, wanted: Sequence[str] | None
 ) -> Covariates:
-    """Those `wanted`, or else all that are sound, if the subjects can carry so many.
+    """Those `wanted`, or marked; else all that are sound, if the subjects can carry so many.
 
     `design` has a row for each recording, with its line in the file for an index.
     """
-    names = file.others if wanted is None else [_column(file, name) for name in wanted]
-    used, unused = {}, {}
-    for name in dict.fromkeys(names):
+    if wanted is None:
+        wanted = [name for name in file.others if file.is_covariate.get(name)] or None
+    chosen = [_column(file, name) for name in wanted or ()]
+    described, doubts = {}, {}
+    for name in file.others:
         try:
             values = _values(file, design, name)
-            _require_usable(file, design, name, values)
+            _require_categories(file, design, name, values)
+            if name not in chosen and (remark := _why_no_trait(name, values)):
+                raise file.fault(f"{name!r} {remark}.")
+            described[name] = values
+            _require_own_information(file, design, name, values)
+            if values.isna().any():
+                doubts[name] = "has blanks"
         except DesignError as error:
-            if wanted is not None:
+            if name in chosen:
                 raise
-            unused[name] = error.problem.split(". ")[0].removeprefix(f"{name!r} ")
-            continue
-        if wanted is None and (doubt := next(_doubts(name, values), "")):
-            unused[name] = doubt
-            continue
-        used[name] = values
-    terms = sum(1 if own.dtype == float else own.nunique() - 1 for own in used.values())
-    subjects = design["subject"].nunique()
-    if wanted is None and terms * _SUBJECTS_A_TERM > subjects:
-        unused |= dict.fromkeys(used, f"is one of too many for {subjects} subjects")
-        used = {}
-    return Covariates(pd.DataFrame(used, index=design.index), unused)
+            doubts[name] = error.problem.removeprefix(f"{name!r} ").split(". ")[0].rstrip(".")
+    table = pd.DataFrame(described, index=design.index)
+    if wanted is not None:
+        return Covariates(table, tuple(dict.fromkeys(chosen)), {})
+    unmarked = [name for name in file.others if name not in file.is_covariate]
+    sound, subjects = [n for n in unmarked if n not in doubts], design["subject"].nunique()
+    terms = sum(1 if table[n].dtype == float else table[n].nunique() - 1 for n in sound)
+    if terms * _SUBJECTS_A_TERM > subjects:
+        doubts |= dict.fromkeys(sound, f"is one of too many for {subjects} subjects")
+    unused = {name: doubts[name] for name in unmarked if name in doubts}
+    return Covariates(table, tuple(name for name in sound if name not in unused), unused)
 
 
 def _column(file: DesignFile, name: str) -> str:
@@ -84,20 +91,26 @@ def _values(file: DesignFile, design: pd.DataFrame, name: str) -> pd.Series:
     return by_subject.transform("first") if by_subject.nunique().max() <= 1 else values
 
 
-def _require_usable(file: DesignFile, design: pd.DataFrame, name: str, values: pd.Series) -> None:
-    people = Counter(value for value, _ in set(zip(values, design["subject"], strict=True)))
-    known = values.dropna()
+def _require_categories(
+    file: DesignFile, design: pd.DataFrame, name: str, values: pd.Series
+) -> None:
+    """Or numbers: free text would give every subject a term of their own."""
     if name in _TAKEN:
-        problem = "is the name of a column of the results. Rename it"
-    elif known.nunique() < 2:
-        problem = "is the same for all. Leave it out"
-    elif values.dtype != float and 2 * sum(people[v] == 1 for v in set(known)) > known.nunique():
-        problem = "is text that few subjects share. Leave it out, or give it a few categories"
-    elif factor := next((f for f in ("group", "visit") if _repeats(values, design[f])), ""):
-        problem = f"only repeats the {factor}, and would hide its effect. Leave it out"
-    else:
-        return
-    raise file.fault(f"{name!r} {problem}.", column=name)
+        raise file.fault(f"{name!r} is the name of a column of the results. Rename it.", 0, name)
+    subjects = design["subject"].groupby(values.to_numpy()).nunique()
+    if values.dtype != float and 2 * (subjects == 1).sum() > len(subjects):
+        problem = "is text that few subjects share. Leave it out, or give it a few categories."
+        raise file.fault(f"{name!r} {problem}", 0, name)
+
+
+def _require_own_information(
+    file: DesignFile, design: pd.DataFrame, name: str, values: pd.Series
+) -> None:
+    if values.nunique() < 2:
+        raise file.fault(f"{name!r} is the same for all. Leave it out.", 0, name)
+    if factor := next((f for f in ("group", "visit") if _repeats(values, design[f])), ""):
+        problem = f"only repeats the {factor}, and would hide its effect. Leave it out."
+        raise file.fault(f"{name!r} {problem}", 0, name)
 
 
 def _repeats(values: pd.Series, factor: pd.Series) -> bool:
@@ -107,15 +120,11 @@ def _repeats(values: pd.Series, factor: pd.Series) -> bool:
     return bool(factor.nunique() > 1 and (pairs["level"].is_unique or nested))
 
 
-def _doubts(name: str, values: pd.Series) -> Iterator[str]:
-    """Why it is not taken unless it is asked for."""
+def _why_no_trait(name: str, values: pd.Series) -> str:
+    """Why it seems to say nothing about the subjects, or ""."""
     if _REMARK.search(spelling_key(name)):
-        yield "looks like a remark or a label"
-    if values.isna().any():
-        yield "has blanks"
-    if values.dtype == float and list(values) == list(range(1, len(values) + 1)):
-        yield "counts the rows"
-    if "date" in spelling_key(name).split() or any(
-        is_date(str(value)) or is_clock(str(value)) for value in values
-    ):
-        yield "holds dates or times"
+        return "looks like a remark or a label"
+    if values.dtype == float and list(values.sort_index()) == list(range(1, len(values) + 1)):
+        return "counts the rows"
+    is_dated = any(is_date(str(value)) or is_clock(str(value)) for value in values)
+    return "holds dates or times" if is_dated or "date" in spelling_key(name).split() else ""

@@ -1,9 +1,10 @@
 """Who and what each recording of a study is, from its design file, checked for slips."""
 
 import math
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher, get_close_matches
 from itertools import combinations
 from pathlib import Path
@@ -20,7 +21,7 @@ from cuffwave.sysid.study.matching import Matched, bids_entity, match_recordings
 
 FACTORS = ("group", "visit")
 CHANNELS = ("proximal", "distal", "ecg", "breathing")
-HINTS = ("sheet", "variables", "encoding", "decimal")
+HINTS = ("sheet", "variables", "encoding", "decimal", "labels", "label_pattern", "rename")
 # The range of each column of numbers, and its unit.
 _NUMBERS = {
     "distance_cm": (1.0, 250.0, "cm"),
@@ -96,17 +97,17 @@ def resolve_design(
     if chosen.unused:
         unused = "; ".join(f"{name} {why}" for name, why in chosen.unused.items())
         warnings.append(f"Not used as covariates: {unused}. Choose them with --covariates.")
-    for name in chosen.used:
-        table[name] = chosen.used[name]
+    for name, values in chosen.table.items():
+        table[name] = values
     for column in FACTORS:
         levels = order_levels(table[column].sort_index(kind="stable"))
         table[column] = pd.Categorical(table[column], levels, ordered=True)
     return Design(
-        recordings=tuple(lines),
+        recordings=tuple(_with_events(file, each, line) for each, line in lines.items()),
         file=file.path.absolute(),
         table=table.set_axis([each.name for each in lines]),
         settings={each.name: _settings(file, line) for each, line in lines.items()},
-        covariates=tuple(chosen.used),
+        covariates=chosen.used,
         left_out=left_out,
         skipped=matched.skipped,
         warnings=tuple(warnings),
@@ -169,8 +170,8 @@ def _labels(file: DesignFile, table: pd.DataFrame, column: str, warnings: list[s
 
 
 def _look_alike(a: str, b: str, *, by_letters: bool) -> bool:
-    """As `01` and `1`, which a spreadsheet makes of it; or as `control` and `contol`."""
-    a, b = (re.sub(r"(?<!\d)0+(?=\d)|[\s-]", "", spelling_key(each)) for each in (a, b))
+    """As `01` and `1` or `1.0`, which a spreadsheet makes of it; or as `control` and `contol`."""
+    a, b = (re.sub(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+\b|[\s-]", "", spelling_key(each)) for each in (a, b))
     if a == b or not by_letters or re.findall(r"\d+", a) != re.findall(r"\d+", b):
         return a == b
     # Words that differ in their first or only in their last letter are mostly meant to.
@@ -225,10 +226,26 @@ def _about_files(file: DesignFile, matched: Matched) -> Iterator[str]:
             yield f"The design's column {name!r} is not taken for {meant!r}. Rename it if it is."
 
 
+def _with_events(file: DesignFile, recording: Recording, line: int) -> Recording:
+    if not (name := file.rows[line].get("events_file")):
+        return recording
+    path = file.path.absolute().parent / name.replace("\\", "/")
+    if not os.path.isfile(path):  # noqa: PTH113 (never raises)
+        problem = f"There is no file {name!r}. Give its path from the design's folder."
+        raise file.fault(problem, line, "events_file")
+    return replace(recording, events=path)
+
+
 def _settings(file: DesignFile, line: int) -> dict[str, Any]:
     """What a row says of how to read and analyse its recording."""
     row = file.rows[line]
-    settings: dict[str, Any] = {name: row[name] for name in (*CHANNELS, *HINTS) if row.get(name)}
+    settings: dict[str, Any] = {
+        name: row[name] for name in (*CHANNELS, *HINTS) if name in COLUMNS and row.get(name)
+    }
+    if channel := row.get("label_channel"):
+        settings["labels"] = channel
+    if "rename" in settings:
+        settings["rename"] = [pair.strip() for pair in settings["rename"].split(";")]
     if inverted := row.get("inverted", "").casefold():
         if inverted not in _INVERTED:
             problem = f"{inverted!r} names no pulse. Give one of {', '.join(_INVERTED)}."

@@ -32,8 +32,13 @@ _HEADINGS = {
     "variables": ("variables",),
     "encoding": ("encoding",),
     "decimal": ("decimal",),
+    "events_file": ("events file",),
+    "label_channel": ("label channel",),
+    "label_pattern": ("label pattern",),
+    "rename": ("rename",),
 }
 COLUMNS = tuple(_HEADINGS)
+MARKS = {True: "covariate", False: "ignore"}  # in brackets after a heading
 _SEPARATORS = ("\t", ";", ",", "|")
 _BLANKS = ("n/a", "#n/a")  # but not "none", which may be a treatment
 
@@ -54,6 +59,7 @@ class DesignFile:
     path: Path
     columns: tuple[str, ...]
     rows: Mapping[int, Mapping[str, str]]  # by line
+    is_covariate: Mapping[str, bool]  # of the columns whose headings say
 
     @property
     def others(self) -> list[str]:
@@ -86,7 +92,8 @@ def read_design_file(path: Path, hints: Hints | None = None) -> DesignFile:
 def from_rows(path: Path, rows: Sequence[Row]) -> DesignFile:
     """The header is the row that names the most columns, since a title may stand above it."""
     header = max(rows, key=_known, default=Row(0, []))
-    columns = _columns(path, header)
+    headings = [_unmarked(_text(cell)) for cell in header.cells]
+    columns = _columns(path, header.line, [name for name, _ in headings])
     body = {}
     for line, cells in rows[rows.index(header) + 1 :]:
         if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
@@ -102,7 +109,8 @@ def from_rows(path: Path, rows: Sequence[Row]) -> DesignFile:
         body[line] = {name: text for name, text in zip(columns, texts, strict=False) if name}
     if not body:
         raise DesignError("It has no row below its header. Add one for each recording.", path)
-    return DesignFile(path, tuple(filter(None, columns)), body)
+    marked = {name: mark for name, mark in headings if mark is not None and name in columns}
+    return DesignFile(path, tuple(filter(None, columns)), body, marked)
 
 
 def write_design_file(
@@ -140,19 +148,25 @@ def _known(row: Row) -> int:
     return len(set(map(column_named, row.cells)) - {""})
 
 
-def _columns(path: Path, header: Row) -> list[str]:
+def _unmarked(heading: str) -> tuple[str, bool | None]:
+    for is_covariate, word in MARKS.items():
+        if match := re.fullmatch(rf"(.+?)\s*[(\[]{word}d?[)\]]", heading, re.I):
+            return match[1], is_covariate
+    return heading, None
+
+
+def _columns(path: Path, line: int, names: list[str]) -> list[str]:
     """A name for each column up to the last that has a heading."""
-    names = [_text(cell) for cell in header.cells]
     while names and not names[-1]:
         names.pop()
     words = [_words(name) or name for name in names]
     for name, own in zip(names, words, strict=True):
         if name and words.count(own) > 1:
             problem = f"Two columns are called {name!r}. Rename or remove one."
-            raise DesignError(problem, path, header.line, name)
+            raise DesignError(problem, path, line, name)
         if re.fullmatch(r"distance (in )?(mm|m|in|inch|inches)", own):
             problem = f"{name!r} is not in centimetres. Convert it, and call it distance_cm."
-            raise DesignError(problem, path, header.line, name)
+            raise DesignError(problem, path, line, name)
     for column, headings in _HEADINGS.items():
         if found := [words.index(heading) for heading in headings if heading in words]:
             names[found[0]] = column

@@ -9,12 +9,13 @@ from functools import cached_property
 from pathlib import Path
 
 from cuffwave._people import person_path, short_names
-from cuffwave.formats import registry
-from cuffwave.formats.folders import Found, Recording, find_recordings
+from cuffwave.formats import bids, registry
+from cuffwave.formats.folders import Found, Recording, files_of, find_recordings
 from cuffwave.formats.labels import NamePattern
 from cuffwave.sessions import journal
 from cuffwave.sysid.study.design_file import DesignFile, spelling_key
 
+_TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods")
 _ENTITY = r"(?:^|[_/]){}-([^\W_]+)"
 
 
@@ -26,12 +27,22 @@ class Matched:
     skipped: tuple[Path, ...]
 
 
-def find_apart_from(design: Path, paths: Sequence[Path], pattern: NamePattern | None) -> Found:
-    """A design may lie among its recordings, and is none itself."""
-    found, own = find_recordings(paths, pattern), os.path.realpath(design)
+def search_folders(
+    paths: Sequence[Path], pattern: NamePattern | None, design: Path | None = None
+) -> Found:
+    """As `find_recordings`, with each recording of a BIDS data set once, and not the design."""
+    found = find_recordings(paths, pattern)
+    firsts, others = [], set()
+    for path in filter(bids.is_recording, found.skipped):
+        if path not in others:
+            firsts.append(path)
+            others |= set(files_of(path))
+    if firsts:
+        found = find_recordings([*paths, *firsts], pattern)
+    unwanted = {os.path.realpath(path) for path in (*(others - set(firsts)), design) if path}
     return Found(
-        recordings=tuple(r for r in found.recordings if os.path.realpath(r.path) != own),
-        skipped=tuple(path for path in found.skipped if os.path.realpath(path) != own),
+        recordings=tuple(r for r in found.recordings if os.path.realpath(r.path) not in unwanted),
+        skipped=tuple(path for path in found.skipped if os.path.realpath(path) not in unwanted),
     )
 
 
@@ -51,11 +62,14 @@ def match_recordings(
                 "recording",
             )
     listed = [recording.path for recording, _ in pairs]
-    around = search.found.recordings if given or "recording" not in file.columns else None
+    is_searched = given or "recording" not in file.columns
+    suffixes = {path.suffix for path in listed}
     unlisted = [
-        recording
-        for recording in (search.beside(listed) if around is None else around)
-        if os.path.realpath(recording.path) not in first
+        each
+        for each in (search.found.recordings if is_searched else search.beside(listed))
+        if os.path.realpath(each.path) not in first
+        # Tables among recordings of another format are somebody's notes or results.
+        and (each.path.suffix in suffixes or each.path.suffix.lower() not in _TABLES)
     ]
     names = iter(short_names([*listed, *(recording.path for recording in unlisted)]))
     lines = {replace(recording, name=next(names)): line for recording, line in pairs}
@@ -100,7 +114,9 @@ class _Search:
                     line,
                     "subject",
                 )
-        for recording in self.found.recordings:
+        recordings = self.found.recordings
+        signals = [each for each in recordings if each.path.suffix.lower() not in _TABLES]
+        for recording in signals or recordings:
             path = recording.path
             subject = _label(bids_entity(path, "sub") or person_path(path).name, "sub")
             visit = _label(bids_entity(path, "ses"), "ses")
@@ -115,7 +131,7 @@ class _Search:
         return [each for each in self._find(near).recordings if _may_be_one(each.path)]
 
     def _find(self, paths: Sequence[Path]) -> Found:
-        return find_apart_from(self._file.path, paths, self._pattern)
+        return search_folders(paths, self._pattern, self._file.path)
 
     def _one(self, name: str, line: int) -> Recording:
         near = self._from_folder(name)
@@ -125,6 +141,12 @@ class _Search:
             matches = among or _named(name, self.found.recordings) or near
         else:
             matches = near or _named(name, self.found.recordings)
+        # A folder within a recording's own often holds what was made of it, under its name.
+        matches = [
+            each
+            for each in matches
+            if not any(other.path.parent in each.path.parents[1:] for other in matches)
+        ]
         if len(matches) == 1:
             return matches[0]
         if matches:

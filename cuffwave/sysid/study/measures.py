@@ -206,7 +206,8 @@ def _measures() -> Iterator[Measure]:
                 decimals=decimals,
                 meaning=meaning,
                 kind="manoeuvre",
-                family=family,
+                # Nearly the baroreflex's level at rest, which must not get a second, easier test.
+                family="autonomic levels" if family == "rest" else family,
                 source=source,
                 primary=key in _PRIMARY,
             )

@@ -124,7 +124,7 @@ def list_exclusions(
         "recording": pd.DataFrame(whole),
         "edit": pd.DataFrame(gather("edits")),
         "beats": rejected.groupby(keys, sort=False)["duration_s"]
-        .agg(beats="size", seconds="sum")
+        .agg(beats="size", seconds=lambda lengths_s: lengths_s.sum(min_count=1))
         .reset_index(),
         "measures": lost.groupby(keys, sort=False)["measure"]
         .agg(measures=lambda found: ", ".join(key for key in MEASURES if key in set(found)))

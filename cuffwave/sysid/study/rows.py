@@ -16,7 +16,7 @@ from cuffwave.sessions.labels import is_rest
 from cuffwave.signals.series import winsorize
 from cuffwave.sysid.artery.surrogates import FEWEST_BEATS
 from cuffwave.sysid.autonomic.by_phase import Autonomic, measure_phases
-from cuffwave.sysid.cardiac.phases import pair_with_rest, phase_at
+from cuffwave.sysid.cardiac.phases import phase_at
 from cuffwave.sysid.result import Analysis
 from cuffwave.sysid.study.design_file import spelling_key
 from cuffwave.sysid.study.measures import BY_COLUMN, DESCRIPTIONS, MEASURES, Measure, columns_of
@@ -105,8 +105,21 @@ def beats_of(analysis: Analysis) -> dict[str, NDArray[Any]]:
 
 
 def edits_of(analysis: Analysis) -> list[Row]:
-    """A row of the study's exclusions for each correction that a person made."""
-    return []
+    """A row of the study's exclusions for each edit. Its beats count among the rejected."""
+    rows = []
+    for applied in analysis.edits:
+        edit = applied.edit
+        what = f"Event {edit.label!r}" if applied.from_event else f"Edit {edit.action!r}"
+        reason = f" ({edit.reason})" if edit.reason else ""
+        is_excluded = edit.action == "exclude" and applied.matched
+        rows.append(
+            {
+                "phase": phase_at(analysis.phases, np.array([edit.onset_s]))[0],
+                "why": f"{what} at {edit.onset_s:g} s{reason}: {applied.outcome}.",
+                "seconds": float(edit.duration_s) if is_excluded else math.nan,
+            }
+        )
+    return rows
 
 
 def _with_pressures(analysis: Analysis) -> pd.DataFrame:
@@ -168,7 +181,7 @@ def _changes(
     analysis: Analysis, label: str, accepted: pd.DataFrame
 ) -> Iterator[tuple[Measure, float | str]]:
     contrast = analysis.contrasts[label]
-    pair = pair_with_rest(analysis.phases, accepted, analysis.holds)[label]
+    pair = analysis.comparisons[label]
     if min(len(pair.rest), len(pair.rows)) < FEWEST_BEATS:
         why = f"The phase or its rest has fewer than {FEWEST_BEATS} accepted beats."
         yield from ((measure, why) for measure in _of_kind("change"))
@@ -231,8 +244,9 @@ def _manoeuvres(analysis: Analysis) -> Iterator[tuple[str, Row]]:
             count = {"valsalva_count": len(own)} if family == "valsalva" else {}
             yield label, own.mean().to_dict() | count
     if math.isfinite(slope := found.rest.baroreflex_ms_per_mmhg):
-        rests = (p.label for p in analysis.phases if found.rest.tagged and is_rest(p.label))
-        yield next(rests, ""), {"rest_baroreflex_ms_per_mmhg": float(slope)}
+        rests = analysis.baseline or [p for p in analysis.phases if is_rest(p.label)]
+        label = rests[0].label if rests and found.rest.tagged else ""
+        yield label, {"rest_baroreflex_ms_per_mmhg": float(slope)}
 
 
 def _sensors(analysis: Analysis) -> str:

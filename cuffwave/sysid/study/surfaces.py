@@ -85,6 +85,9 @@ def _first_rests(analysis: Analysis, labels: Iterable[str], stretches: Ints, hol
     """The first rest of each hold, since a later one may be recovery. Without any, all beats."""
     against = {contrast.against for contrast in analysis.contrasts.values()}
     resting = np.array([label in against or is_rest(label) for label in labels])
+    if analysis.baseline:
+        chosen = [n for n, phase in enumerate(analysis.phases) if phase in analysis.baseline]
+        resting = np.isin(stretches, chosen) if chosen else resting
     first = np.zeros_like(resting)
     for hold in np.unique(holds):
         inside = resting & (holds == hold)
