@@ -28,38 +28,37 @@ def account_of(analysis: Analysis | BeatAnalysis) -> Account:
         for name, estimate in phase.estimates().items()
         if math.isfinite(estimate.value)
     }
+    edits = [each for each in analysis.edits if not each.from_event]
+    rows = ((e.edit.onset_s, e.edit.duration_s, e.edit.action, e.edit.label) for e in edits)
+    checksums = {
+        "events_sha256": events_checksum(analysis.events),
+        "edits_sha256": rows_checksum(rows) if edits else None,
+    }
     shared = {
+        "checksums": checksums,
+        "edits": dict(Counter(each.edit.action for each in edits if each.matched)),
+        "bad_events": sum(bool(each.from_event and each.matched) for each in analysis.edits),
+        "excluded_s": float(sum(stop - start for start, stop in analysis.excluded_s)),
         "beats": len(analysis.beats),
         "autonomic": sorted(measured),
         "rhythm": sorted({stretch.kind for stretch in analysis.rhythm}),
     }
     if isinstance(analysis, Analysis):
+        checksums["signals_sha256"] = _signals_checksum(analysis)
         return shared | _of_waveforms(analysis)
-    return shared | {
-        "monitor": analysis.monitor,
-        "standing": len(analysis.standing),
-        "settings": {},
-        "checksums": {"events_sha256": events_checksum(analysis.phases)},
-    }
+    return shared | {"monitor": analysis.monitor, "standing": len(analysis.standing), "settings": {}}
 
 
 def _of_waveforms(analysis: Analysis) -> Account:
     beats, found = analysis.beats, analysis.manoeuvres
-    edits = [each for each in analysis.edits if not each.from_event]
     tested = {
         name
         for contrast in analysis.contrasts.values()
         for name, change in contrast.changes.items()
         if math.isfinite(change.p_value)
     }
-    rows = ((e.edit.onset_s, e.edit.duration_s, e.edit.action, e.edit.label) for e in edits)
     return {
         "settings": _settings(analysis),
-        "checksums": {
-            "signals_sha256": _signals_checksum(analysis),
-            "events_sha256": events_checksum(analysis.events),
-            "edits_sha256": rows_checksum(rows) if edits else None,
-        },
         "is_pressure": bool(analysis.is_pressure),
         "holds": len(analysis.holds.mmhg) if analysis.holds else 0,
         "instrument_delay": bool(analysis.alignment.instrument_delay),
@@ -67,9 +66,6 @@ def _of_waveforms(analysis: Analysis) -> Account:
         "accepted": int(beats["accepted"].sum()),
         "rejections": dict(Counter(beats.loc[~beats["accepted"], "reject_reason"])),
         "columns": [name for name in beats if beats[name].notna().any()],
-        "edits": dict(Counter(each.edit.action for each in edits if each.matched)),
-        "bad_events": sum(bool(each.from_event and each.matched) for each in analysis.edits),
-        "excluded_s": float(sum(stop - start for start, stop in analysis.excluded_s)),
         "tested": sorted(tested),
         "against": sorted({c.against for c in analysis.contrasts.values() if c.changes}),
         "variation": any(math.isfinite(each.p_value) for each in analysis.variation.values()),

@@ -138,8 +138,22 @@ def name_strips(ax: Axes, strips: Sequence[Spec], width: float) -> Iterator[tupl
 
 
 def spans_in(spans: Spec, start_s: float, end_s: float) -> list[tuple[float, float]]:
-    clipped = np.clip([spans["start_s"], spans["end_s"]], start_s, end_s).T
-    return [(first, last) for first, last in clipped.tolist() if last > first]
+    ends = zip(spans["start_s"], spans["end_s"], strict=True)
+    return [(max(a, start_s), min(b, end_s)) for a, b in ends if b > start_s and a < end_s]
+
+
+def align_titles(panels: Sequence[Panel]) -> None:
+    """The titles of y axes above one another line up, as far as there is room."""
+    columns: dict[float, list[Axis]] = {}
+    for panel in panels:
+        if panel.ax.get_ylabel():
+            panel.ax.yaxis.get_tightbbox()  # which puts its title in place
+            columns.setdefault(round(panel.ax.bbox.x0), []).append(panel.ax.yaxis)
+    for axes in columns.values():
+        inner = [box_mm(axis.label).x1 for axis in axes]
+        outer = [box_mm(axis.label).x0 for axis in axes]
+        for axis, right, left in zip(axes, inner, outer, strict=True):
+            axis.labelpad += min(right - min(inner), left - min(outer)) / MM_PER_PT
 
 
 def place_notes(panel: Panel) -> None:

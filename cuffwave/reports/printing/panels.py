@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,6 +16,7 @@ from cuffwave.reports.printing.traces import Panel, colour, draw_shape, draw_tra
 from cuffwave.reports.printing.views import UnknownSpec, View
 
 _SHADE_OPACITY = 0.22
+_PIN = {"facecolor": "none", "linestyle": ":", "linewidth": 0.8}
 _MOST_SPANS = 200  # more are stored as pixels
 
 
@@ -148,18 +150,21 @@ def _annotate(note: Spec, panels: Sequence[Panel]) -> None:
 
 def _draw_spans(view: View, panel: Panel, *, is_top: bool) -> None:
     ax = panel.ax
-    for shade in view.shades:
-        if spans := spans_in(shade, *ax.get_xlim()):
-            face = colour(shade["colour"], _SHADE_OPACITY)
+    styles: list[tuple[Spec, dict[str, Any]]] = [
+        *((each, {"facecolor": colour(each["colour"], _SHADE_OPACITY)}) for each in view.shades),
+        *((each, {**_PIN, "edgecolor": colour(each["colour"])}) for each in view.pins),
+    ]
+    for marked, style in styles:
+        if spans := spans_in(marked, *ax.get_xlim()):
             ax.broken_barh(
                 [(first, last - first) for first, last in spans],
                 (0, 1),
                 transform=ax.get_xaxis_transform(),
-                facecolor=face,
                 zorder=0.8,
                 rasterized=len(spans) > _MOST_SPANS,
+                **style,
             )
-            panel.keys.append(({"name": shade["label"], "is_span": True}, Patch(facecolor=face)))
+            panel.keys.append(({"name": marked["label"], "is_span": True}, Patch(**style)))
     for strip in view.strips if is_top else ():
         x = [end for span in spans_in(strip, *ax.get_xlim()) for end in (*span, np.nan)]
         ax.plot(

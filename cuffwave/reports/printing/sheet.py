@@ -67,6 +67,7 @@ class _Sheet:
                 break
             margins = grown if turn > 1 else needed
         self._place(margins, legend_mm=self._legend_above(margins))
+        labels.align_titles(self._panels)
         for panel in self._panels:
             labels.place_notes(panel)
 
@@ -117,7 +118,7 @@ class _Sheet:
     def _heights(self, panel: Panel, width: float) -> tuple[float, float]:
         """The least that its labels need, and that which it has on the page."""
         if is_scene(panel):
-            return surface.ASPECT * width, surface.ASPECT * width
+            return surface.height_for(width), surface.height_for(width)
         if "scaleanchor" in panel.axes["y"]:
             height = width * np.ptp(panel.ax.get_ylim()) / np.ptp(panel.ax.get_xlim())
             return height, height

@@ -19,10 +19,14 @@ from cuffwave.reports.printing.text import LABEL_PT, LINE_MM, MM_PER_PT, title_o
 from cuffwave.reports.printing.traces import Panel, colour, colour_scale
 from cuffwave.reports.printing.views import UnknownSpec
 
-ASPECT = 0.66  # the panel's height over its width
 _FRONT, _HEIGHT = 0.56, 0.5  # the box's front, as shares of the panel
 _DEPTH = 1 - _FRONT, 1 - _HEIGHT
 _RAIL_PT = 3.0
+
+
+def height_for(width: float) -> float:
+    """In mm. A narrow scene is steeper, to have room for its ticks."""
+    return 0.5 * width + 20
 
 
 class Scene:

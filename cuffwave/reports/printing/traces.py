@@ -216,12 +216,15 @@ def _heatmap(panel: Panel, trace: Spec) -> None:
         x, y, values, cmap=shades.cmap, vmin=scale.low, vmax=scale.high, rasterized=True
     )
     if "texttemplate" in trace:
-        lightness = shades.to_rgba(values)[..., :3] @ (0.3, 0.59, 0.11)
+        faces = shades.to_rgba(values)
+        lightness = faces[..., :3] @ (0.3, 0.59, 0.11)
         for (row, column), text in np.ndenumerate(np.array(trace["text"], object)):
             if text:
                 place = x[column : column + 2].mean(), y[row : row + 2].mean()
                 ink = "black" if lightness[row, column] > 0.5 else "white"
                 drawn = panel.ax.text(*place, plain(text), color=ink, ha="center", va="center")
+                # A number may be a little wider than its cell.
+                drawn.set_bbox({"facecolor": faces[row, column], "linewidth": 0, "pad": 0.3})
                 panel.cell_labels.append(drawn)
 
 

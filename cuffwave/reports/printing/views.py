@@ -10,15 +10,18 @@ from dataclasses import dataclass, field, replace
 from html.parser import HTMLParser
 
 import numpy as np
+import pandas as pd
 
 from cuffwave._numerics import Floats
 from cuffwave.reports.packing import unpacked
 from cuffwave.reports.page import Spec
+from cuffwave.reports.palette import translucent
 from cuffwave.reports.printing.text import plain
 
 _MOST_MARKS = 90  # more landmarks would hide their signal
 _LONGEST_NAME = 80
 _LOST = -32768
+_BANDS = (0.05, 0.95, 0.13), (0.25, 0.75, 0.27)  # two quantiles and an opacity
 _FOR_THE_SCREEN = re.compile(
     r"(?:^|(?<=\. ))(?:Drag|Click|Double-click|Hover|Use the button|Landmarks appear|"
     r"Where beats outnumber pixels|Drawn from copies)\b.*?(?:\. |\.$)"
@@ -37,6 +40,7 @@ class View:
     layout: Spec
     strips: list[Spec] = field(default_factory=list)  # as `timeline.spans` makes them
     shades: list[Spec] = field(default_factory=list)
+    pins: list[Spec] = field(default_factory=list)
 
 
 def views_of(html: str) -> list[View]:
@@ -52,10 +56,11 @@ def views_of(html: str) -> list[View]:
         whole = View(
             name=name,
             caption=_FOR_THE_SCREEN.sub("", " ".join(texts["figcaption"].split())).strip(),
-            traces=_with_sources(spec["data"], spec["layout"]),
+            traces=_with_sources(spec["data"], spec["layout"], timeline),
             layout=spec["layout"],
             strips=timeline.get("strips", []),
             shades=timeline.get("shades", []),
+            pins=timeline.get("pins", []),
         )
         for view in _choices(whole):
             if shown := [trace for trace in view.traces if trace.get("visible", True) is True]:
@@ -91,21 +96,49 @@ class _Figures(HTMLParser):
             self.found[-1][1][self._part] += data
 
 
-def _with_sources(traces: list[Spec], layout: Spec) -> list[Spec]:
+def _with_sources(traces: list[Spec], layout: Spec, timeline: Spec) -> list[Spec]:
     """A timeline's traces, with the data of the stretch that the figure opens at."""
     series: dict[int, tuple[Floats, Floats]] = {}
-    filled = list(traces)
+    filled = []
     for index, trace in enumerate(traces):
         if not (source := trace.get("source")):
+            filled.append(trace)
             continue
         time_s, values = series[index] = _series(source, series)
         first, stop = np.searchsorted(time_s, layout["xaxis"]["range"])
+        if source["kind"] == "events" and stop - first > timeline.get("most_points", np.inf):
+            edges_s = np.linspace(*layout["xaxis"]["range"], timeline["bins"] + 1)
+            filled += [] if source["near_only"] else _binned(trace, time_s, values, edges_s)
+            continue
         if source["kind"] != "marks":
             first, stop = max(0, first - 1), stop + 1
         elif stop - first > _MOST_MARKS:
             stop = first
-        filled[index] = {**trace, "x": time_s[first:stop], "y": values[first:stop]}
+        filled.append({**trace, "x": time_s[first:stop], "y": values[first:stop]})
     return filled
+
+
+def _binned(trace: Spec, time_s: Floats, values: Floats, edges_s: Floats) -> list[Spec]:
+    """As timeline.js draws many beats: each bin's median, in bands of 50 and 90 % of its values."""
+    bins = pd.Series(values).groupby(np.searchsorted(edges_s, time_s, "right") - 1)
+    x, ink = (edges_s[1:] + edges_s[:-1]) / 2, trace["line"]["color"]
+
+    def quantile(share: float, **style: object) -> Spec:
+        y = bins.quantile(share).reindex(range(len(x))).to_numpy()
+        return {**trace, "x": x, "y": y, **style}
+
+    edge = {"mode": "none", "showlegend": False}
+    bands = [
+        each
+        for low, high, opacity in _BANDS
+        for each in (
+            quantile(low, **edge),
+            quantile(high, **edge, fill="tonexty", fillcolor=translucent(ink, opacity)),
+        )
+    ]
+    name = "median" if trace["mode"] == "markers" else trace["name"]
+    line = {**trace["line"], "width": 1.5}
+    return [*bands, quantile(0.5, name=name, mode="lines", line=line, marker={"size": 1.5})]
 
 
 def _series(source: Spec, earlier: dict[int, tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
