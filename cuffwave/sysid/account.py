@@ -46,7 +46,11 @@ def account_of(analysis: Analysis | BeatAnalysis) -> Account:
     if isinstance(analysis, Analysis):
         checksums["signals_sha256"] = _signals_checksum(analysis)
         return shared | _of_waveforms(analysis)
-    return shared | {"monitor": analysis.monitor, "standing": len(analysis.standing), "settings": {}}
+    return shared | {
+        "monitor": analysis.monitor,
+        "standing": len(analysis.standing),
+        "settings": {},
+    }
 
 
 def _of_waveforms(analysis: Analysis) -> Account:

@@ -6,6 +6,7 @@ import pytest
 import cuffwave
 from cuffwave.simulation.eeg import HEADSET
 from tests.eeg.runs import relabelled, run, trained
+from tests.reports.in_print import page_faults
 
 LABELS = ("--left", "T1", "--right", "T2", "--rest", "T0")
 
@@ -57,6 +58,7 @@ def test_evaluate(command, files, tmp_path):
     assert "control: occipital" in finished.out
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["bands_hz"] == {"anna": [16, 24]}
+    assert page_faults(tmp_path / "out" / "report.html", 180) == []
     assert summary["methods"]["cmi"]["side"]["value"] > 0.9
     assert summary["methods"]["cmi"]["false_positives"]["value"] == pytest.approx(0.2, abs=0.08)
     assert (

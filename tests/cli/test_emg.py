@@ -6,6 +6,7 @@ import pytest
 
 import cuffwave
 from tests.emg.forearm import cued, gripping, turned
+from tests.reports.in_print import page_faults
 
 MOTIONS = ("=1+1", "<b id=mine>{0}</b>", "fist")
 
@@ -61,6 +62,8 @@ def test_the_report_compares_methods_and_keeps_labels_as_text(command, folder, b
     assert "Chance is 50.0 %" in finished.out
     summary = json.loads((folder / "out" / "summary.json").read_text())
     assert summary["methods"]["default"]["trial"]["value"] == 1
+    assert [each["name"] for each in summary["provenance"]["inputs"]] == ["a_train.h5", "a_test.h5"]
+    assert page_faults(folder / "out" / "report.html") == []
     page, errors = browser.new_page(), []
     page.on("pageerror", errors.append)
     page.goto((folder / "out" / "report.html").as_uri())
@@ -102,3 +105,4 @@ def test_a_target_is_a_column_that_stays_text_and_has_a_report(command, tmp_path
     assert command("emg", "predict", "m.h5", "a.h5", "-o", "o.csv").status == 2
     assert "Mean R² is 0." in command("emg", "evaluate", "a.h5", "--target", "=F*", "-o", "out").out
     assert list(pd.read_csv("out/targets.csv")) == ["subject", "target", "unit", "r2", "rmse"]
+    assert page_faults(folder / "out" / "report.html") == []

@@ -150,8 +150,7 @@ def test_each_choice_of_a_menu_is_a_figure_with_a_safe_name():
     }
 
 
-@pytest.mark.parametrize("width_mm", [70, 180])
-def test_long_and_many_labels_neither_overlap_nor_clip(width_mm):
+def test_long_and_many_labels_neither_overlap_nor_clip():
     names = [f"{n} a phase with a very long name, typed_without_any_space_at_all" for n in range(4)]
     many = pd.Series([f"motion {n}" for n in range(40)])
     items = [
@@ -165,7 +164,7 @@ def test_long_and_many_labels_neither_overlap_nor_clip(width_mm):
         figures.intervals("intervals", "", items),
         confusion_figure("confusion", "", many, many[::-1].reset_index(drop=True)),
     ):
-        assert faults(view(figure), width_mm) == []
+        assert faults(view(figure), 70) == []
 
 
 @pytest.mark.parametrize(

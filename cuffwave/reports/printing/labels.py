@@ -178,11 +178,13 @@ def place_notes(panel: Panel) -> None:
         _, style, box = min(tried, key=lambda each: each[0])
         label.set(**style)
         taken.append(box)
-    # Cells too small for their numbers still have their colours.
-    cells = [box_mm(text) for text in panel.cell_labels]
-    if any(box.padded(0.1).count_overlaps(cells) > 1 for box in cells):
-        for text in panel.cell_labels:
-            text.remove()
+    if panel.cell_labels:  # cells too small for their numbers still have their colours
+        rows, columns = np.shape(panel.traces[0]["z"])
+        cells = [box_mm(text) for text in panel.cell_labels]
+        room = 1.3 * frame.width / columns, 1.1 * frame.height / rows
+        if any((box.size > room).any() or box.count_overlaps(cells) > 1 for box in cells):
+            for text in panel.cell_labels:
+                text.remove()
 
 
 def _number(value: object) -> str:
