@@ -8,10 +8,10 @@ import pytest
 
 import cuffwave
 from cuffwave import Event
-from cuffwave.reports import write_vascular
-from cuffwave.reports.methods import draft_recording
+from cuffwave.reports import provenance, write_vascular
+from cuffwave.reports.methods import draft_recording, draft_study
 from cuffwave.simulation import simulate
-from cuffwave.sysid import Edit, analyse, write_edits
+from cuffwave.sysid import Edit, analyse, analyse_study, write_edits
 from cuffwave.sysid.account import account_of
 from cuffwave.sysid.cardiac.screening import REASONS
 from tests.recordings import resting, without_ecg
@@ -84,19 +84,19 @@ def test_an_instrument_is_said_to_be_corrected_only_if_it_was(full):
 def test_provenance_has_the_checksums_and_no_folder(full):
     out = full[1]
     text = (out / "summary.json").read_text("utf-8")
-    provenance = json.loads(text)["provenance"]
-    assert provenance["inputs"] == [
+    recorded = json.loads(text)["provenance"]
+    assert recorded["inputs"] == [
         {"name": name, "sha256": sha256((out.parent / name).read_bytes())}
         for name in ("s1.h5", "s1_edits.tsv")
     ]
-    assert provenance["events_sha256"] == sha256(
+    assert recorded["events_sha256"] == sha256(
         b'[0.0, 125.0, "rest"]\n[125.0, 15.0, "valsalva"]\n[140.0, 35.0, "recovery"]\n'
     )
-    assert provenance["edits_sha256"] == sha256(
+    assert recorded["edits_sha256"] == sha256(
         b'[10.0, 4.0, "exclude", ""]\n[9000.0, 0.0, "add_r_peak", ""]\n'
     )
-    assert provenance["cuffwave_version"] == cuffwave.__version__
-    assert provenance["settings"]["distance_cm"] == 25
+    assert recorded["cuffwave_version"] == cuffwave.__version__
+    assert recorded["settings"]["distance_cm"] == 25
     assert "Anna" not in text
 
 
@@ -114,3 +114,37 @@ def test_what_python_changed_has_another_checksum(full):
 
 def test_every_figure_of_the_page_prints(full):
     assert page_faults(full[1] / "report.html") == []
+
+
+def test_a_studys_draft_follows_its_design(tmp_path):
+    rows = ["recording,subject,group,visit"]
+    for n in range(8):
+        session = simulate([("rest", 20)], rate_hz=125, seed=n).session
+        channels = [c for c in session.channels if c.role == "proximal" or (n and c.role == "ecg")]
+        cuffwave.write(replace(session, channels=channels), tmp_path / f"r{n}.h5")
+        rows.append(f"r{n}.h5,s{n // 2},{'ab'[n // 4]},{n % 2}")
+    design, options = tmp_path / "design.csv", {"jobs": 1, "cache": tmp_path / ".cache"}
+    design.write_text("\n".join(rows))
+    study = analyse_study(design=design, **options)
+    text = draft_study(study)
+    for said in (
+        "8 recordings of 4 subjects in 2 groups (a, n = 2; b, n = 2) at 2 visits",
+        "SleepECG in 7 of 8 recordings",
+        "(REML), with group, visit and their interaction as fixed effects and a random intercept",
+        "Satterthwaite",
+        "averaged over the other factor",
+        "Holm",
+        "ICC(3,1)",
+    ):
+        assert said in text
+    for unsaid in ("ARX", "change from rest", "paired", "F test", "averaged first", "duplicate"):
+        assert unsaid not in text
+    recorded = provenance.of_study(study)
+    assert recorded["design"] == {"name": "design.csv", "sha256": sha256(design.read_bytes())}
+    assert len({each["signals_sha256"] for each in recorded["recordings"].values()}) == 8
+
+    design.write_text("\n".join(rows[:1] + rows[1::2]))
+    text = draft_study(analyse_study(design=design, **options))
+    assert "Student's t-test" in text
+    for unsaid in ("visit", "REML", "ICC"):
+        assert unsaid not in text
