@@ -105,4 +105,4 @@ def test_a_target_is_a_column_that_stays_text_and_has_a_report(command, tmp_path
     assert command("emg", "predict", "m.h5", "a.h5", "-o", "o.csv").status == 2
     assert "Mean R² is 0." in command("emg", "evaluate", "a.h5", "--target", "=F*", "-o", "out").out
     assert list(pd.read_csv("out/targets.csv")) == ["subject", "target", "unit", "r2", "rmse"]
-    assert page_faults(folder / "out" / "report.html") == []
+    assert page_faults(tmp_path / "out" / "report.html") == []
