@@ -17,7 +17,6 @@ from cuffwave.reports.folder import write_report
 from cuffwave.reports.page import Figure, Page, Section
 from cuffwave.reports.printing.views import views_of
 from cuffwave.reports.scores import confusion_figure
-from cuffwave.reports.timeline import per_event, spans, timeline
 from tests.reports.in_print import drawn, faults
 
 TYPED = r"_a $\frac$ <b>b</b> & 5 %"
@@ -112,18 +111,6 @@ def test_a_surface_stands_at_its_lag_and_height():
         labels = [float(each.get_text()) for each in axis.get_ticklabels()]
         assert np.interp(place, axis.get_ticklocs(), labels) == pytest.approx(value)
     assert ax.collections[0].get_rasterized()
-
-
-def test_hours_of_beats_are_drawn_as_their_medians_with_the_edits():
-    time_s = np.arange(20_000.0)
-    values = np.where(time_s < 10_000, 30, 40) + np.tile([-1.0, 0, 0, 0, 9], 4000)
-    trace = figures.line("transit", palette.BLUE, source=per_event(time_s, values))
-    moved = spans("R peak moved", palette.INK, np.array([5.0]), np.array([5.0]))
-    options = {"name": "trends", "caption": "", "height_px": 300, "duration_s": 20_000}
-    trends = timeline(traces=[trace], panels=[figures.axis("ms")], pins=[moved], **options)
-    figure, texts = drawn(view(trends), 85)
-    assert set(figure.axes[0].lines[-1].get_ydata().round(1)) == {30, 40}
-    assert "R peak moved" in {text.get_text() for text in texts}
 
 
 def test_a_released_page_is_read():

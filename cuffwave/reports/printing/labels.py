@@ -182,7 +182,7 @@ def place_notes(panel: Panel) -> None:
         rows, columns = np.shape(panel.traces[0]["z"])
         cells = [box_mm(text) for text in panel.cell_labels]
         room = 1.3 * frame.width / columns, 1.1 * frame.height / rows
-        if any((box.size > room).any() or box.count_overlaps(cells) > 1 for box in cells):
+        if any(np.greater(box.size, room).any() or box.count_overlaps(cells) > 1 for box in cells):
             for text in panel.cell_labels:
                 text.remove()
 

@@ -105,9 +105,10 @@ def _with_sources(traces: list[Spec], layout: Spec, timeline: Spec) -> list[Spec
             filled.append(trace)
             continue
         time_s, values = series[index] = _series(source, series)
-        first, stop = np.searchsorted(time_s, layout["xaxis"]["range"])
+        start_s, end_s = layout["xaxis"]["range"]
+        first, stop = np.searchsorted(time_s, (start_s, end_s))
         if source["kind"] == "events" and stop - first > timeline.get("most_points", np.inf):
-            edges_s = np.linspace(*layout["xaxis"]["range"], timeline["bins"] + 1)
+            edges_s = np.linspace(start_s, end_s, timeline["bins"] + 1)
             filled += [] if source["near_only"] else _binned(trace, time_s, values, edges_s)
             continue
         if source["kind"] != "marks":
