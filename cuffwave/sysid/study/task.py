@@ -24,6 +24,7 @@ from cuffwave.formats.folders import Recording
 from cuffwave.sessions import Session
 from cuffwave.sysid.account import Account, account_of
 from cuffwave.sysid.analysis import analyse
+from cuffwave.sysid.cautions import Caution
 from cuffwave.sysid.result import Analysis
 from cuffwave.sysid.study.rows import Row, beats_of, edits_of, measure_recording
 from cuffwave.sysid.study.surfaces import Surface, normalise_surfaces
@@ -43,7 +44,7 @@ class Digest:
     rows: list[Row]
     withheld: list[Row]
     edits: list[Row]
-    warnings: list[str]
+    warnings: list[Caution]
     surfaces: list[tuple[str, Surface]]
     beats: dict[str, NDArray[Any]]  # by column
     report: bytes
@@ -110,7 +111,7 @@ def _digest(task: Task) -> Digest:
         rows=rows,
         withheld=withheld,
         edits=edits_of(analysis),
-        warnings=[_without_folders(text, task.recording) for text in (*doubts, *analysis.warnings)],
+        warnings=[_caution(text, task.recording) for text in (*doubts, *analysis.warnings)],
         surfaces=normalise_surfaces(analysis),
         beats=beats_of(analysis),
         report=task.report(analysis) if task.report else b"",
@@ -126,6 +127,11 @@ def _read(task: Task) -> tuple[Session, Edits, list[str]]:
         hints = cast(Hints, task.hints)
         edits = find_edits(task.choices.get("edits"), recording_paths(session), hints)
     return session, edits, [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
+
+
+def _caution(warning: str, recording: Recording) -> Caution:
+    about = vars(warning) if isinstance(warning, Caution) else {}
+    return Caution(_without_folders(warning, recording), **about)
 
 
 def _without_folders(message: str, recording: Recording) -> str:
@@ -152,6 +158,7 @@ class Cache:
                     for n, label in enumerate(facts.pop("surfaces"))
                 ]
                 beats = {name: entry[f"beats_{name}"] for name in facts.pop("beats")}
+                facts["warnings"] = [Caution(text, **about) for text, about in facts["warnings"]]
                 report = entry["report"].tobytes()
             return Digest(**facts, surfaces=surfaces, beats=beats, report=report)
         except Exception:  # noqa: BLE001 (damage raises many kinds, and all have one remedy)
@@ -160,6 +167,7 @@ class Cache:
     def store(self, fingerprint: str, digest: Digest) -> None:
         facts = {f.name: getattr(digest, f.name) for f in fields(digest) if f.name != "report"}
         facts |= {"fingerprint": fingerprint, "surfaces": [label for label, _ in digest.surfaces]}
+        facts["warnings"] = [(each, vars(each)) for each in digest.warnings]
         facts["beats"] = list(digest.beats)
         blobs = {"facts": json.dumps(facts).encode(), "report": digest.report}
         arrays: dict[str, Any] = {name: np.frombuffer(b, np.uint8) for name, b in blobs.items()}

@@ -131,5 +131,10 @@ def test_sit_stand_as_two_groups(data, tmp_path):
 
     again = analyse_study(jobs=2, **keywords)
     assert again.reused == 6
+    fresh, kept = (
+        [(w, w.doubt) for own in s.recording_warnings.values() for w in own] for s in (study, again)
+    )
+    assert fresh == kept
+    assert any(doubt for _, doubt in kept)
     for name in TABLES:
         pd.testing.assert_frame_equal(getattr(again, name), getattr(study, name), check_exact=True)
