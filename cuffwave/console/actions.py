@@ -1,13 +1,14 @@
 """What can be done with the library's items: analyse, train, export and recover."""
 
+import json
 import os
 import secrets
-import zipfile
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
@@ -17,13 +18,19 @@ from starlette.routing import Route
 
 import cuffwave
 from cuffwave._errors import InputError
-from cuffwave._ownership import require_report_replaceable
+from cuffwave._ownership import (
+    FIGURES,
+    SUMMARY,
+    file_checksum,
+    report_files,
+    require_report_replaceable,
+)
 from cuffwave.console.catalogue import Catalogue, Item
 from cuffwave.console.library import Library, Source
 from cuffwave.console.messages import FieldError
 from cuffwave.console.opening import Chosen
 from cuffwave.console.tasks import Progress, Task, Tasks
-from cuffwave.console.web import PRIVATE, Form, body_of, json_answer, query_of
+from cuffwave.console.web import PRIVATE, Form, Named, body_of, json_answer, query_of
 from cuffwave.formats.beats import BeatTableError
 from cuffwave.sessions.journal import SUFFIX
 
@@ -36,12 +43,8 @@ class Training(Order):
     add_to: str = ""
 
 
-class _Export(Chosen):
-    format: Literal["csv", "edf", "bdf", "h5", "zip", "figures"]
-
-
-class _Named(Form):
-    name: str
+class Export(Chosen):
+    format: Literal["csv", "edf", "bdf", "h5", "zip", "figures", "narrow-figures"]
 
 
 class _Exported(Form):
@@ -62,7 +65,7 @@ class Actions:
         if order.others:
             raise InputError("To analyse several vascular recordings together, make a study.")
         own = [name for name in item.reports if name.startswith(f"{_stem(item)}-report")]
-        earlier = next(filter(self._is_renewable, map(self._library.path, own)), None)
+        earlier = list(filter(self._is_all_inside, map(self._library.path, own)))
         return self._make("Analysing", item, "-report", "", _analyse, sources[0], earlier)
 
     def train(self, order: Training) -> Task:
@@ -74,7 +77,7 @@ class Actions:
             "Training on", item, "-model", ".h5", _train, item.analysis, sources, add_to
         )
 
-    def recover(self, order: _Named) -> Task:
+    def recover(self, order: Named) -> Task:
         item = self._catalogue.item(order.name)
         if item.kind != "cut-off":
             raise InputError(f"{order.name} is no recording that was cut off.")
@@ -82,34 +85,34 @@ class Actions:
         item = Item(name=self._library.name_of(session), kind="cut-off")
         return self._make("Recovering", item, "", session.suffix, _recover, session)
 
-    def export(self, order: _Export) -> Task:
+    def export(self, order: Export) -> Task:
         """To a scratch folder, from which the browser downloads it."""
         item, key = self._catalogue.item(order.name), secrets.token_hex(8)
         is_report = item.kind in ("report", "study")
-        if is_report != (order.format in ("zip", "figures")):
+        if is_report != (order.format in ("zip", "figures", "narrow-figures")):
             raise FieldError(f"{order.name} cannot be exported in that format.", "format")
-        what = self._library.path(item.name) if is_report else self._source(order)
+        what = (
+            self._library.path(item.name)
+            if is_report
+            else self._library.source(order.name, order.choices)
+        )
         if isinstance(what, Path) and not self._is_all_inside(what):
             raise InputError(f"{item.name} holds a link that leads out of the library's folder.")
         folder = self._library.scratch(f"export-{key}")
-        title = f"Exporting {item.name} as {order.format}"
+        title = f"Exporting {item.name} ({order.format.replace('-', ' ')})"
         return self._tasks.start(title, _export, what, order.format, folder, key, about=item.name)
 
-    def describe(self, order: _Named) -> Task:
+    def describe(self, order: Named) -> Task:
         item = self._catalogue.item(order.name)
         if item.kind != "model" or item.analysis not in ("emg", "eeg"):
             raise InputError(f"{order.name} is no model.")
         path = self._library.path(item.name)
         return self._tasks.start(f"Reading {item.name}", _describe, item.analysis, path, brief=True)
 
-    def _source(self, order: Chosen) -> Source:
-        source = self._library.source(order.name, order.choices)
-        self._library.keep(source.name, source.choices)
-        return source
-
     def _sources(self, order: Order) -> tuple[list[Source], Item]:
         """Files that have no choices of their own are read as the first is."""
-        first = self._source(order)
+        first = self._library.source(order.name, order.choices)
+        self._library.keep(first.name, first.choices)
         shared = first.choices.model_copy(update={"subject": "", "events": ""})
         sources = [first]
         for name in dict.fromkeys(name for name in order.others if name != first.name):
@@ -140,14 +143,6 @@ class Actions:
             after=partial(self._library.release, free),
         )
 
-    def _is_renewable(self, report: Path) -> bool:
-        """Not if a person has changed its files."""
-        try:
-            require_report_replaceable(report, "vascular", (), overwrite=False)
-        except InputError:
-            return False
-        return self._is_all_inside(report)
-
     def _is_all_inside(self, folder: Path) -> bool:
         return all(map(self._library.holds, folder.rglob("*")))
 
@@ -169,9 +164,9 @@ def routes(library: Library, actions: Actions) -> list[Route]:
     return [
         starting("/analyse", actions.analyse, Order),
         starting("/item/train", actions.train, Training),
-        starting("/item/recover", actions.recover, _Named),
-        starting("/item/export", actions.export, _Export),
-        starting("/item/describe", actions.describe, _Named),
+        starting("/item/recover", actions.recover, Named),
+        starting("/item/export", actions.export, Export),
+        starting("/item/describe", actions.describe, Named),
         Route("/exported", exported),
     ]
 
@@ -187,7 +182,7 @@ def _named(work: Callable[..., Path], folder: Path, *given: object) -> dict[str,
     return {"name": work(*given).relative_to(folder).as_posix()}
 
 
-def _analyse(progress: Progress, free: Path, source: Source, earlier: Path | None) -> Path:
+def _analyse(progress: Progress, free: Path, source: Source, earlier: list[Path]) -> Path:
     progress("Reading the file", 0.0)
     analysis: Any
     try:
@@ -202,7 +197,18 @@ def _analyse(progress: Progress, free: Path, source: Source, earlier: Path | Non
             session, progress=lambda step, done: progress(step, 0.85 * done), **source.vascular()
         )
     progress("Writing the report", 0.85)
-    return cuffwave.reports.write_vascular(analysis, earlier or free).parent
+    report = next((each for each in earlier if _is_renewable(each, source.path)), free)
+    return cuffwave.reports.write_vascular(analysis, report).parent
+
+
+def _is_renewable(report: Path, recording: Path) -> bool:
+    """Not if it is of another recording that had this name, or if a person changed its files."""
+    try:
+        require_report_replaceable(report, "vascular", (), overwrite=False)
+        inputs = json.loads((report / SUMMARY).read_bytes())["provenance"]["inputs"]
+    except (OSError, ValueError, KeyError):
+        return False
+    return {"name": recording.name, "sha256": file_checksum(recording)} in inputs
 
 
 def _read_all(progress: Progress, sources: list[Source]) -> list[cuffwave.Session]:
@@ -239,7 +245,12 @@ def _describe(progress: Progress, kind: str, path: Path) -> str:
 
 def _recover(progress: Progress, free: Path, session: Path) -> Path:
     progress("Saving the session", 0.0)
-    return cuffwave.recover(session, output=free if os.path.lexists(session) else None)
+    try:
+        return cuffwave.recover(session)
+    except InputError:
+        if not os.path.lexists(session):
+            raise
+        return cuffwave.recover(session, output=free)  # another recording has taken its name
 
 
 def _export(
@@ -247,28 +258,23 @@ def _export(
 ) -> dict[str, str]:
     """Leaves one file in `folder`: several are packed into a ZIP archive."""
     progress("Writing", 0.0)
-    (parts := folder / "parts").mkdir()
+    root = folder / "parts"
     if isinstance(what, Source):
         name = f"{what.path.stem}.{kind}"
-        cuffwave.write(what.read_with_roles(), parts / name)
-    elif kind == "figures":
+        files = list(cuffwave.write(what.read_with_roles(), root / name))
+        if len(files) == 1:
+            files[0].rename(folder / name)
+            return {"export": key}
+    elif kind == "zip":  # without what else lies there, as a recording may
+        name, root = what.name, what
+        files = [*(root / file for file in report_files(root)), *(root / FIGURES).glob("*")]
+    else:
         name = f"{what.name}-figures"
-        _write_figures(what, parts)
-    else:
-        name, parts = what.name, what
-    files = [file for file in sorted(parts.rglob("*")) if file.is_file()]
-    files = [file for file in files if not file.relative_to(parts).as_posix().startswith(".")]
-    if len(files) == 1:
-        files[0].rename(folder / files[0].name)
-    else:
-        with zipfile.ZipFile(
-            folder / f"{name}.zip", "w", zipfile.ZIP_DEFLATED, strict_timestamps=False
-        ) as archive:
-            for n, file in enumerate(files):
-                progress("Packing", n / len(files))
-                archive.write(file, file.relative_to(parts))
+        width = "single" if kind == "narrow-figures" else "double"
+        cuffwave.reports.write_figures(what, root, width=width, progress=progress)
+        files = [file for file in root.iterdir() if not file.name.startswith(".")]
+    with ZipFile(folder / f"{name}.zip", "w", ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for n, file in enumerate(filter(Path.is_file, sorted(set(files)))):
+            progress("Packing", n / len(files))
+            archive.write(file, file.relative_to(root))
     return {"export": key}
-
-
-def _write_figures(report: Path, folder: Path) -> None:
-    raise NotImplementedError

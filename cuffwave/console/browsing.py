@@ -7,6 +7,7 @@ has the token, and vents when the report says that Escape was pressed.
 
 import re
 from dataclasses import asdict
+from html import escape, unescape
 from pathlib import Path
 from urllib.parse import quote, urlencode
 
@@ -20,8 +21,9 @@ from cuffwave._ownership import PAGE, SUMMARY
 from cuffwave.console.catalogue import Catalogue
 from cuffwave.console.gate import FILES, Keys
 from cuffwave.console.library import Library
+from cuffwave.console.messages import plain
 from cuffwave.console.opening import UPLOAD_LIMIT_GB
-from cuffwave.console.web import PRIVATE, Form, asset, json_answer, page, query_of
+from cuffwave.console.web import PRIVATE, Named, asset, json_answer, page, query_of
 
 _SANDBOX = (
     "sandbox allow-scripts allow-downloads; default-src 'none'; style-src 'unsafe-inline'; "
@@ -29,18 +31,15 @@ _SANDBOX = (
     "form-action 'none'"
 )
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+_MESSAGE = re.compile(rb"(<li\b[^<>]*>)((?=[^<>]*(?:--[a-z]|`))[^<>]+)(?=</li>)")  # with a flag
 _DOCTYPE = re.compile(rb"\A(\xef\xbb\xbf)?\s*(<!doctype[^>]*>)?", re.IGNORECASE)
 
 
-class _Named(Form):
-    name: str
-
-
-class _Item(_Named):
+class _Item(Named):
     others: str = ""  # names, a line each
 
 
-class _View(_Named):
+class _View(Named):
     file: str = PAGE
 
 
@@ -58,7 +57,7 @@ def routes(library: Library, catalogue: Catalogue, keys: Keys) -> list[Route]:
         return page("item.html", item=item, limit_gb=UPLOAD_LIMIT_GB)
 
     def details(request: Request) -> Response:
-        item = catalogue.item(query_of(request, _Named).name)
+        item = catalogue.item(query_of(request, Named).name)
         path, everything = library.path(item.name), catalogue.items(0.0)
         is_report = item.kind in ("report", "study")
         inside = sorted(path.iterdir() if is_report else path.parent.iterdir())
@@ -95,7 +94,7 @@ def routes(library: Library, catalogue: Catalogue, keys: Keys) -> list[Route]:
         return HTMLResponse(html, headers={**PRIVATE, "Content-Security-Policy": _SANDBOX})
 
     def download(request: Request) -> Response:
-        return _download(library.existing(query_of(request, _Named).name))
+        return _download(library.existing(query_of(request, Named).name))
 
     return [
         Route("/library", listing),
@@ -135,11 +134,16 @@ def _report_of(library: Library, path: Path) -> Path:
 
 
 def _with_script(path: Path, script: str) -> bytes:
-    """First of all, so that Escape is heard while the rest still loads."""
+    """The script comes first of all, so that Escape is heard while the rest still loads."""
     with reading(path, "a page"):
         html = path.read_bytes()
+    html = _MESSAGE.sub(_in_a_pages_words, html)
     added = f'<meta charset="utf-8"><script>{{\n{script}}}</script>'.encode()
     return _DOCTYPE.sub(lambda start: start[0] + added, html, count=1)
+
+
+def _in_a_pages_words(message: re.Match[bytes]) -> bytes:
+    return message[1] + escape(plain(unescape(message[2].decode(errors="replace")))).encode()
 
 
 def _download(path: Path) -> Response:

@@ -22,8 +22,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
 from cuffwave._errors import InputError
-from cuffwave._input import reading
-from cuffwave._ownership import PAGE, SUMMARY, is_model_or_decisions, report_files
+from cuffwave._input import first_bytes, reading
+from cuffwave._ownership import PAGE, SUMMARY, file_checksum, is_model_or_decisions, report_files
 from cuffwave.console.library import Library, Source
 from cuffwave.console.messages import explain
 from cuffwave.console.proposals import propose_analysis
@@ -40,6 +40,7 @@ _HDF5_SUFFIXES = (".h5", ".hdf5")
 _LARGEST_READ_BYTES = 2**25  # of other formats, whose readers load the samples too
 _PATIENCE_S = 60.0
 _STILL_WRITTEN_S = 3.0
+_DESIGN = re.compile(rb"(?=[^\n]*\brecording\b)(?=[^\n]*\bsubject\b)[^\0\n]*\n", re.IGNORECASE)
 _MADE_OF = re.compile(r"-(model|report)(-\d+)?(\.h5)?$")
 
 
@@ -67,6 +68,15 @@ class Item:
 class _Entry:
     item: Item | None  # None for a file that is no item, as a part of another
     parts: tuple[Path, ...] = ()  # the other files that belong to it
+    made_with: "_MadeWith | None" = None
+
+
+@dataclass(frozen=True, slots=True)
+class _MadeWith:
+    """What a vascular report says of itself."""
+
+    choices: dict[str, Any]
+    checksums: dict[str, str] | None  # of its inputs, by name; an older report has none
 
 
 class Catalogue:
@@ -88,13 +98,16 @@ class Catalogue:
         with self._lock:
             found, ends = dict(_walk(self._library)), time.monotonic() + patience_s
             self._known = {path: known for path, known in self._known.items() if path in found}
-            entries = []
+            entries, parts = {}, set[Path]()
             for path, related in found.items():
-                is_quick = _is_own(path) or self._library.name_of(path) == first
-                entries.append((path, self._entry(path, related, is_quick, ends)))
-        parts = {part for path, entry in entries for part in entry.parts if part != path}
-        items = [entry.item for path, entry in entries if entry.item and path not in parts]
-        return sorted(self._linked(items), key=lambda item: (item.date, item.name), reverse=True)
+                if path not in parts and path / PAGE not in parts:
+                    is_quick = _is_own(path) or self._library.name_of(path) == first
+                    entries[path] = self._entry(path, related, is_quick, ends)
+                    parts |= set(entries[path].parts) - {path}
+        items = [entry.item for path, entry in entries.items() if entry.item and path not in parts]
+        return sorted(
+            self._linked(items, entries), key=lambda item: (item.date, item.name), reverse=True
+        )
 
     def item(self, name: str) -> Item:
         self._library.path(name)
@@ -154,7 +167,7 @@ class Catalogue:
             reader[0].kill()
             reader[0].join()
 
-    def _linked(self, items: list[Item]) -> Iterator[Item]:
+    def _linked(self, items: list[Item], entries: dict[Path, _Entry]) -> Iterator[Item]:
         """Reports and models find their recordings, and take what those know."""
         by_file: dict[str, list[Item]] = {}
         by_stem: dict[str, Item] = {}
@@ -172,12 +185,13 @@ class Catalogue:
             known = [source for source in sources if source]
             for source in known if item.kind == "report" else ():
                 reports.setdefault(source.name, []).append(item.name)
+            made_with = entries[self._library.folder / item.name].made_with
             yield replace(
                 item,
                 sources=tuple(source.name for source in known),
                 subject=item.subject or (known[0].subject if known else ""),
                 protocol=known[0].protocol if known else "",
-                stale=self._changed_since(item, known) if item.kind == "report" else "",
+                stale=self._changes(item, made_with, known[0]) if made_with and known else "",
             )
         for item in items:
             if item.kind not in ("report", "model"):
@@ -186,15 +200,22 @@ class Catalogue:
     def _written_s(self, name: str) -> float:
         return _modified_s(self._library.folder / name / SUMMARY)
 
-    def _changed_since(self, report: Item, sources: list[Item]) -> str:
-        if report.analysis != "vascular" or not sources:
-            return ""
-        path, written_s = self._library.folder / sources[0].name, self._written_s(report.name)
-        if _modified_s(edits_beside(path)) > written_s:
+    def _changes(self, report: Item, made_with: _MadeWith, source: Item) -> str:
+        """What of its recording has changed since a report was written, or ""."""
+        written_s = self._written_s(report.name)
+        edits = edits_beside(self._library.folder / source.name)
+        if made_with.checksums is None or not self._library.holds(edits):
+            is_corrected = _modified_s(edits) > written_s
+        else:
+            is_corrected = file_checksum(edits) != made_with.checksums.get(edits.name, "")
+        if is_corrected:
             return "the corrections"
-        with suppress(InputError):
-            if _modified_s(self._library.choices_file(sources[0].name)) > written_s:
-                return "the settings"
+        is_newer = _modified_s(self._library.choices_file(source.name)) > written_s
+        if (
+            is_newer
+            and self._library.choices(source.name).of_a_vascular_report() != made_with.choices
+        ):
+            return "the settings"
         return ""
 
 
@@ -216,10 +237,9 @@ def _walk(library: Library) -> Iterator[tuple[Path, list[Path]]]:
         folder = Path(parent)
         inner[:] = sorted(name for name in inner if not name.startswith("."))
         if folder != library.folder and {PAGE, SUMMARY} <= set(names):
-            inner.clear()  # a study's own pages and figures
+            inner[:] = [name for name in inner if name != "figures"]
             if library.holds(folder / SUMMARY):
                 yield folder, [folder / SUMMARY]
-            names = [name for name in names if name.endswith(_HDF5_SUFFIXES)]  # the demo's session
         namesakes: dict[str, list[Path]] = {}
         for name in sorted(name for name in names if not name.startswith(".")):
             namesakes.setdefault(name.partition(".")[0], []).append(folder / name)
@@ -306,7 +326,7 @@ def _look_into(library: Library, path: Path) -> _Entry:
         registry.main_file(path) != path
         or is_model_or_decisions(path)
         or path.name in report_files(path.parent)
-    ):
+    ) or _DESIGN.match(first_bytes(path)):
         return _Entry(None)
     source = library.source(name)
     parts = tuple(folders.files_of(path, source.events))
@@ -374,10 +394,12 @@ def _report(name: str, folder: Path) -> _Entry:
     if "cuffwave_version" not in summary:
         return _Entry(None)
     item = Item(name=name, kind="report", date=_date(folder / SUMMARY), analysis="vascular")
+    recorded = summary.get("output", {}).get("sha256") or report_files(folder)
+    parts = tuple(folder / file for file in recorded if ".." not in file and file[:1] != "/")
     if "failures" in summary:
         failed = f", {len(summary['failures'])} failed" if summary["failures"] else ""
         outcome = f"{len(summary['recordings'])} recordings{failed}"
-        return _Entry(replace(item, kind="study", outcome=outcome))
+        return _Entry(replace(item, kind="study", outcome=outcome), parts)
     if "source" in summary:
         accepted = f"{summary['accepted']} of " if "accepted" in summary else ""
         return _Entry(
@@ -387,7 +409,9 @@ def _report(name: str, folder: Path) -> _Entry:
                 duration_s=float(summary["duration_s"]),
                 outcome=f"{accepted}{summary['beats']} beats",
                 sources=(str(summary["source"]),),
-            )
+            ),
+            parts,
+            _made_with(summary),
         )
     people = summary.get("files", {})
     files = (file for sides in people.values() for side in sides.values() for file in side)
@@ -397,5 +421,13 @@ def _report(name: str, folder: Path) -> _Entry:
             analysis="eeg" if "controls" in summary else "emg",
             subject=", ".join(people),
             sources=tuple(dict.fromkeys(map(str, files))),
-        )
+        ),
+        parts,
     )
+
+
+def _made_with(summary: dict[str, Any]) -> _MadeWith:
+    choices = {role: each["name"] for role, each in summary.get("channels", {}).items() if each}
+    choices |= {"distance_cm": summary["distance_cm"]} if summary.get("distance_cm") else {}
+    inputs = summary.get("provenance", {}).get("inputs")
+    return _MadeWith(choices, inputs and {each["name"]: each["sha256"] for each in inputs})

@@ -79,6 +79,11 @@ class Choices(Form):
     classes: str = ""
     exclude: list[str] = Field(default=[])
 
+    def of_a_vascular_report(self) -> dict[str, Any]:
+        """Those that change its numbers, unless they are left empty."""
+        chosen = {"rate_hz", "events", *_HINTS, *_OPTIONS["vascular"]}
+        return self.model_dump(include=chosen, exclude_defaults=True)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Source:
@@ -109,7 +114,8 @@ class Source:
     def read_with_roles(self) -> Session:
         """For an export, which then needs no choices."""
         chosen = self.choices.model_dump(include=set(_ROLES), exclude_defaults=True)
-        return with_roles(self.read(), list(chosen.items()))
+        roles = list(chosen.items()) if self.choices.analysis == "vascular" else []
+        return with_roles(self.read(), roles)
 
 
 class Library:
@@ -156,7 +162,8 @@ class Library:
         """The first of STEM, STEM-2, STEM-3… that is neither there nor promised to other work."""
         with self._naming:
             names = (f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
-            path = self.path(next(n for n in names if not self.is_taken(self.folder / n)))
+            is_taken = self.is_taken if suffix else self._is_there
+            path = self.path(next(n for n in names if not is_taken(self.folder / n)))
             self._promised.add(path)
             return path
 
@@ -213,7 +220,11 @@ class Library:
         return self.require_inside(path.parent / _KEPT / f"{path.name}.json")
 
     def is_taken(self, path: Path) -> bool:
-        """Also by edits, which a new recording of that name would inherit."""
-        return path in self._promised or any(
-            map(os.path.lexists, (path, journal_of(path), edits_beside(path)))
-        )
+        """Also by the edits, choices or report that a new file of that name would inherit."""
+        kept = path.parent / _KEPT / f"{path.name}.json"
+        report = path.with_name(f"{path.stem}-report")
+        traces = (path, journal_of(path), edits_beside(path), kept, report)
+        return any(map(self._is_there, traces))
+
+    def _is_there(self, path: Path) -> bool:
+        return path in self._promised or os.path.lexists(path)

@@ -26,13 +26,14 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "labels": ("Channel of labels", "--labels"),
     "label_pattern": ("Label in the file's name", "--label-pattern"),
     "rename": ("Rename", "--rename"),
+    "analysis": ("Analysis",),
     "subject": ("Subject's code", "--subject"),
     # The artery
     "proximal": ("Proximal pulse", "--proximal"),
     "distal": ("Distal pulse", "--distal"),
     "ecg": ("ECG", "--ecg"),
     "breathing": ("Breathing", "--breathing"),
-    "distance_cm": ("Distance between the pulses", "--distance-cm"),
+    "distance_cm": ("Distance", "--distance-cm"),
     "inverted": ("Upside down", "--inverted"),
     "lag_ms": ("Lag of the distal pulse", "--lag-ms"),
     # Training

@@ -19,7 +19,7 @@ from cuffwave._output import atomic_file
 from cuffwave.console.library import Choices, Library, Source, require_name
 from cuffwave.console.proposals import propose_analysis, propose_roles
 from cuffwave.console.tasks import Progress, Tasks
-from cuffwave.console.web import Form, body_of, json_answer, query_of
+from cuffwave.console.web import Form, Named, body_of, json_answer, query_of
 from cuffwave.formats.beats import BeatTableError
 from cuffwave.sessions import Channel
 from cuffwave.sessions.labels import is_bookkeeping
@@ -38,10 +38,9 @@ class _Upload(_Batch):
     name: str
 
 
-class Chosen(Form):
+class Chosen(Named):
     """A recording, with choices that are new or else the kept ones."""
 
-    name: str
     choices: Choices | None = None
 
 
@@ -150,20 +149,15 @@ def _preview(progress: Progress, source: Source) -> dict[str, Any]:
             "about": about,
             "analysis": "vascular",
             "roles": {},
-            "certain": [],
             "channels": [],
             "labels": [],
         }
-    from cuffwave.sysid.cardiac.channels import choose
-
-    roles = propose_roles(session)
     labels = Counter(event.label for event in session.events if not is_bookkeeping(event.label))
     return {
         "subject": session.subject,
         "duration_s": session.duration_s,
         "analysis": propose_analysis(session),
-        "roles": roles,
-        "certain": [role for role in roles if choose(session, role, None)],  # if none is named
+        "roles": propose_roles(session),
         "labels": labels.most_common(_MOST_LABELS),
         "channels": [
             {"name": c.name, "unit": c.unit, "rate_hz": c.rate_hz, "role": c.role}

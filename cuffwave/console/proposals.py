@@ -12,7 +12,7 @@ _NAMES = {
     "proximal": r"prox|carotid|aort|brachial|upper|^i?a?bp\b|^art\b|arterial|blood.?pressure",
     "distal": r"dist|femoral|radial|wrist|ankle|lower|pleth|ppg|puls",
 }
-_NO_ARTERY = re.compile(r"cuff|mouth|cvp|icp|pap|co2|mean|sys|dia|map|rate", re.IGNORECASE)
+_NO_ARTERY = re.compile(r"emg|eeg|cuff|mouth|cvp|icp|pap|co2|mean|sys|dia|map|rate", re.IGNORECASE)
 
 
 def propose_roles(session: Session) -> dict[str, str]:
@@ -23,7 +23,7 @@ def propose_roles(session: Session) -> dict[str, str]:
         named = [c for c in free if re.search(pattern, c.name.replace("_", " "), re.IGNORECASE)]
         if role in ("proximal", "distal"):
             named += filter(_is_pressure, free) if role == "proximal" else ()
-            named = [channel for channel in named if not _NO_ARTERY.search(channel.name)]
+            named = [channel for channel in named if _may_be_a_pulse(channel)]
         if named and role not in chosen:
             chosen[role] = named[0].name
             free.remove(named[0])
@@ -42,6 +42,11 @@ def propose_analysis(session: Session) -> str:
     if has_emg and has_eeg:  # by what was cued
         return "eeg" if {"left", "right"} <= {event.label for event in session.events} else "emg"
     return "emg" if has_emg else "eeg" if has_eeg else ""
+
+
+def _may_be_a_pulse(channel: Channel) -> bool:
+    """Muscles have the arteries' names too, as brachialis, but their signals are in µV."""
+    return not _NO_ARTERY.search(channel.name) and channel.unit not in ("µV", "μV", "uV")
 
 
 def _is_pressure(channel: Channel) -> bool:

@@ -39,6 +39,12 @@ class Form(BaseModel):
     )
 
 
+class Named(Form):
+    """An item of the library."""
+
+    name: str
+
+
 async def body_of(request: Request, model: type[_Model]) -> _Model:
     """The request's JSON. No body at all counts as an empty object."""
     body = bytearray()

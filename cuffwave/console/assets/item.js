@@ -6,7 +6,7 @@ const form = $("choices");
 const LISTS = ["channels", "target", "exclude", "rename"];
 const ROLES = { proximal: "proximal", distal: "distal", ecg: "ECG", breathing: "breathing" };
 const ANOTHER_FILE = "/"; // which is no name
-let [details, preview, previewing, proposed] = [null, null, null, false];
+let [details, preview, previewing] = [null, null, null];
 
 function choices() {
   const chosen = {};
@@ -73,6 +73,7 @@ function renderForm() {
   for (const part of form.querySelectorAll("[data-for]")) part.hidden = !part.dataset.for.split(" ").includes(analysis);
   if (preview?.about) for (const part of form.querySelectorAll("[data-for]")) part.hidden = true; // a table of beats
   $("analyse").textContent = ["emg", "eeg"].includes(analysis) ? "Evaluate" : "Analyse";
+  $("review").textContent = analysis === "vascular" ? "Review and correct" : "View signals";
   offer("add_to", details.models.filter((model) => model.analysis === analysis).map((model) => model.name), "none: start afresh");
   renderChannels();
 }
@@ -82,7 +83,7 @@ function note(warnings) {
   $("noted").hidden = !warnings.length;
 }
 
-// Reads the file as the form now says. Roles are proposed once, and only if none were kept.
+// Reads the file as the form now says. Roles are proposed only while none is chosen.
 async function look() {
   if (previewing) post("/task/cancel", { id: previewing.id });
   const task = (previewing = await post("/item/preview", {}, { name: NAME, choices: choices() }));
@@ -101,12 +102,11 @@ async function look() {
   if (!done || task !== previewing) return;
   preview = done.result;
   const [names, labels] = [preview.channels.map(({ name }) => name), preview.labels.map(([label]) => label)];
-  for (const role of Object.keys(ROLES)) offer(role, names, preview.certain.includes(role) ? "the file's own" : role === "proximal" ? "choose…" : "none");
+  for (const role of Object.keys(ROLES)) offer(role, names, "not chosen");
   for (const side of ["left", "right", "rest"]) offer(side, labels, labels.includes(side) ? `the events “${side}”` : side === "rest" ? "before each cue" : "choose its events…");
   $("channel-names").replaceChildren(...names.map((name) => new Option(name)));
-  if (!form.elements.proximal.value && !(proposed && details.choices.proximal)) fill(preview.roles);
+  if (!form.elements.proximal.value) fill(preview.roles);
   if (!form.elements.analysis.value) fill({ analysis: preview.analysis });
-  proposed = true;
   if (preview.about) $("unread").textContent = `${preview.about}. It gives the autonomic measures.`;
   const counted = preview.labels.slice(0, 16).map(([label, count]) => tag(count > 1 ? `${label} × ${count}` : label));
   $("labels").replaceChildren(...(counted.length ? [make("span", { className: "aside" }, "Events: "), ...counted, labels.length > 16 ? "…" : ""] : []));

@@ -11,6 +11,7 @@ const GROUPS = {
 const TONES = { aborted: "warn", recovered: "warn", "needs details": "warn", failed: "bad", "cut off": "bad", unreadable: "bad", "being recorded": "role" };
 const inOrder = new Intl.Collator(undefined, { numeric: true }).compare;
 const picked = new Set();
+const canLearn = (item) => isRecording(item) && item.analysis !== "vascular";
 let [items, rows, view] = [null, new Map(), { group: "All", sort: "date", down: true, ...history.state }];
 
 function outcomeOf({ outcome, trouble, stale, pending }) {
@@ -40,7 +41,7 @@ function rowOf(item) {
   };
   const cell = (...children) => make("td", {}, ...children);
   return make("tr", {},
-    cell(isRecording(item) && item.analysis !== "vascular" ? pick : ""),
+    cell(canLearn(item) ? pick : ""),
     make("td", { className: "name" }, item.outcome === "being recorded" ? shortName(item) : linkTo(item)),
     cell(kindOf(item)), make("td", { className: "name" }, item.subject), cell(item.protocol), cell(item.date), cell(lengthOf(item.duration_s)),
     cell(...outcomeOf(item)), cell(...buttonsOf(item)));
@@ -66,6 +67,7 @@ function render() {
   for (const row of [...$("rows").children]) if (!wanted.has(row)) row.remove();
   let next = $("rows").firstChild;
   for (const row of wanted) row === next ? (next = next.nextSibling) : $("rows").insertBefore(row, next);
+  $("all").style.visibility = shown.some(canLearn) ? "" : "hidden";
   $("list").hidden = !shown.length;
   $("empty").hidden = shown.length > 0;
   $("empty").textContent = items.length ? "Nothing here matches." : "The library is empty. Record a session, or open a file of your own.";
@@ -105,6 +107,9 @@ for (const button of document.querySelectorAll("[data-sort]")) {
   button.onclick = () => change({ sort, down: sort === view.sort ? !view.down : sort === "date" });
 }
 $("search").oninput = render;
+$("all").onchange = () => {
+  for (const pick of $("rows").querySelectorAll("input")) if (pick.checked !== $("all").checked) pick.click();
+};
 $("together").onclick = () => {
   const [name, ...others] = picked;
   location.assign(addressOf("/item", { name, others: others.join("\n") }));

@@ -2,7 +2,7 @@
 
 const NAME = new URLSearchParams(location.search).get("name");
 const frame = $("report");
-const EXPORTS = { figures: "Figures for print (ZIP)", zip: "The whole report (ZIP)" };
+const EXPORTS = { figures: "Figures for print, 180 mm wide (ZIP)", "narrow-figures": "Figures for print, 85 mm wide (ZIP)", zip: "The whole report (ZIP)" };
 let item;
 
 addEventListener("message", ({ source, data }) => {
