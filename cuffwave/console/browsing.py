@@ -23,7 +23,7 @@ from cuffwave.console.gate import FILES, Keys
 from cuffwave.console.library import Library
 from cuffwave.console.messages import plain
 from cuffwave.console.opening import UPLOAD_LIMIT_GB
-from cuffwave.console.web import PRIVATE, Named, asset, json_answer, page, query_of
+from cuffwave.console.web import PRIVATE, Named, asset, is_navigation, json_answer, page, query_of
 
 _SANDBOX = (
     "sandbox allow-scripts allow-downloads; default-src 'none'; style-src 'unsafe-inline'; "
@@ -87,7 +87,7 @@ def routes(library: Library, catalogue: Catalogue, keys: Keys) -> list[Route]:
         report = _report_of(library, path)
         if path.suffix != ".html":
             return _download(path)
-        if request.headers.get("sec-fetch-dest") == "document":  # a link opened in a new tab
+        if is_navigation(request):  # a link opened in a new tab
             address = _address(keys, library.name_of(report), path.relative_to(report).as_posix())
             return RedirectResponse(address, headers=PRIVATE)
         html = _with_script(path, asset("escape.js") + asset("framed.js"))

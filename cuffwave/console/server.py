@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import uvicorn
 from pydantic import ValidationError
@@ -21,10 +22,10 @@ from cuffwave._errors import InputError
 from cuffwave.console import actions, browsing, opening, tasks
 from cuffwave.console.gate import Keys, guarded
 from cuffwave.console.job import CueShown, JobSpec, TrainSpec
-from cuffwave.console.messages import Problem, explain
+from cuffwave.console.messages import explain
 from cuffwave.console.review import Review
 from cuffwave.console.state import ConsoleState
-from cuffwave.console.web import body_of, json_answer, page
+from cuffwave.console.web import body_of, is_navigation, json_answer, page
 from cuffwave.drivers.os_signals import handle_signals
 
 _LOOPBACK = "127.0.0.1"
@@ -68,12 +69,15 @@ def application(console: ConsoleState, keys: Keys) -> Starlette:
     """Every route. `running` puts them all behind one check of token, origin and host."""
 
     def refuse(request: Request, error: Exception) -> Response:
-        status, problem = 400, explain(error, console.library.folder)
-        if isinstance(error, HTTPException):
-            status, problem = error.status_code, Problem("The console has nothing at this address.")
-        if request.headers.get("sec-fetch-dest") == "document":  # so that Escape vents here too
-            return page("problem.html", status, message=problem.error)
-        return json_answer(asdict(problem), status)
+        problem = explain(error, console.library.folder)
+        if is_navigation(request):  # a page, so that Escape vents there too
+            return page("problem.html", 400, message=problem.error)
+        return json_answer(asdict(problem), 400)
+
+    def not_found(request: Request, error: Any) -> Response:
+        if is_navigation(request):
+            return page("problem.html", error.status_code, message="There is nothing here.")
+        return PlainTextResponse(error.detail, error.status_code)
 
     review = Review(console.library)
     routes = [
@@ -84,7 +88,7 @@ def application(console: ConsoleState, keys: Keys) -> Starlette:
         *review.routes(),
         *_recording_routes(console),  # last, since it takes any other POST for a button
     ]
-    handlers = dict.fromkeys((InputError, ValidationError, HTTPException), refuse)
+    handlers = {InputError: refuse, ValidationError: refuse, HTTPException: not_found}
     return Starlette(routes=routes, exception_handlers=handlers, lifespan=review.lifespan)
 
 
@@ -120,7 +124,7 @@ def _recording_routes(console: ConsoleState) -> list[Route]:
     def report(request: Request) -> Response:
         path = console.report_path()
         if path is None:
-            return PlainTextResponse("There is no report yet.", 404)
+            raise HTTPException(404, "There is no report yet.")
         return browsing.last_report(console.library, path)
 
     return [

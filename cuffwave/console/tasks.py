@@ -162,7 +162,7 @@ def step_back() -> None:
     """Make this process one that yields to the recording, and leaves Ctrl-C to the console."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):
-        os.nice(10)
+        os.nice(5)
 
 
 def _work(

@@ -60,6 +60,11 @@ def query_of(request: Request, model: type[_Model]) -> _Model:
     return model.model_validate({k: v for k, v in request.query_params.items() if k != "token"})
 
 
+def is_navigation(request: Request) -> bool:
+    """Whether a browser will show the answer as a tab's page."""
+    return request.headers.get("sec-fetch-dest") == "document"
+
+
 def json_answer(value: Any, status: int = 200) -> Response:
     """NaN becomes null, and a NumPy array {dtype, shape, bdata}."""
     return Response(script_json(value), status, PRIVATE, "application/json")

@@ -15,22 +15,11 @@ from cuffwave.console.actions import Actions, Named, Training
 from cuffwave.console.catalogue import Catalogue
 from cuffwave.console.library import Choices, Library
 from cuffwave.console.proposals import propose_analysis, propose_roles
-from cuffwave.console.tasks import Task, Tasks
+from cuffwave.console.tasks import Tasks
 from cuffwave.sessions.journal import Journal
 from cuffwave.sysid import Edit, write_edits
-from tests.console.slow_work import write_slowly
+from tests.console.work import AtOnce, write_slowly
 from tests.protocols.fault_trials import wait_for
-
-
-class AtOnce(Tasks):
-    """Works in this process, since starting another takes seconds."""
-
-    def start(self, title, work, *arguments, about="", brief=False, after=lambda: None):
-        try:
-            result = work(lambda step, done: None, *arguments)
-        finally:
-            after()
-        return Task(id=0, title=title, about=about, brief=brief, stage="done", result=result)
 
 
 class Bench:

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 import cuffwave
+from cuffwave.console.actions import Actions
 from cuffwave.console.server import running
 from cuffwave.console.state import ConsoleState
+from tests.console.work import AtOnce
 
 expect = pytest.importorskip("playwright.sync_api").expect
 PATIENCE = {"timeout": 120_000}
@@ -41,7 +43,7 @@ def test_a_file_is_opened_corrected_and_found_again_after_a_restart(browser, tmp
         expect(page.get_by_role("alert")).to_contain_text("“Sampling rate”")
         rate.fill(f"{pulse.rate_hz:g}")
         page.get_by_label("Subject's code").fill("<b>S01")
-        expect(page.get_by_label("Proximal pulse")).to_have_value("ABP", **PATIENCE)
+        expect(page.locator("[name=proximal]")).to_have_value("ABP", **PATIENCE)
         page.get_by_role("button", name="Analyse").click()
         page.get_by_role("link", name="Review and correct").click()
         page.wait_for_selector("#freshness[data-state=current]")
@@ -50,7 +52,9 @@ def test_a_file_is_opened_corrected_and_found_again_after_a_restart(browser, tmp
         expect(page.locator("#chosen-text")).to_contain_text("an edit rejects", **PATIENCE)
     before = pd.read_csv(folder / "lab-report" / "beats.csv")["accepted"].sum()
 
-    with console_at(browser, ConsoleState(folder), "/library?") as page:
+    restarted = ConsoleState(folder)
+    restarted.actions = Actions(restarted.library, restarted.catalogue, AtOnce(folder))
+    with console_at(browser, restarted, "/library?") as page:
         row = page.get_by_role("row").filter(has_text="lab.csv")
         expect(row).to_contain_text("<b>S01", **PATIENCE)
         row.get_by_role("link", name="Report").click()
@@ -77,8 +81,9 @@ def test_escape_vents_from_a_report_whose_own_script_can_do_nothing(browser, tmp
     (inner.parent / "summary.json").write_text(summary)
     (inner.parent / "report.html").write_text(
         """<a href="a%20b/report.html">recording</a><p id="got"></p><script>
-        const tried = [async () => parent.location.search, () => fetch("/state"), async () => localStorage];
-        Promise.allSettled(tried.map((each) => each())).then((all) => (got.textContent = all.map((each) => each.status)));
+        const tries = [() => parent.location.search, () => fetch("/state"), () => localStorage];
+        Promise.allSettled(tries.map(async (each) => each()))
+          .then((all) => (got.textContent = all.map((each) => each.status)));
         </script>"""
     )
     console, pressed = ConsoleState(tmp_path), []
