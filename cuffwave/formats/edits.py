@@ -59,6 +59,7 @@ _SPELLINGS: dict[Action, str] = {
     "baseline": "(set|choose|use)?baseline",
 }
 _BY_LABEL_ALONE = ("remove_phase", "baseline")
+_ERROR_CELL = re.compile(r"#[^\sa-z\d.,-][^\sa-z]+")  # "#REF!", "#N/A", "####"
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 
 
@@ -186,9 +187,7 @@ def read_edits(path: str | PathLike[str], **hints: Unpack[Hints]) -> Edits:
 def read_with_cells(path: Path, hints: Hints) -> list[tuple[Edit, dict[str, str]]]:
     """Each edit, with the cells of any further columns by their headings."""
     with reading(path, "a table of edits"):
-        table = read_rows(path, hints, _TABLE)
-        table = replace(table, body=[r for r in table.body if not r.cells[0].startswith("#")])
-        return list(_parse(table, hints))
+        return list(_parse(_without_comments(read_rows(path, hints, _TABLE)), hints))
 
 
 def write_edits(edits: Iterable[Edit], path: str | PathLike[str]) -> Path:
@@ -215,18 +214,10 @@ def write_edits(edits: Iterable[Edit], path: str | PathLike[str]) -> Path:
 
 
 def write_with_cells(rows: Iterable[tuple[Edit, Mapping[str, str]]], path: Path) -> Path:
-    """What `read_with_cells` gave, so that a person's own columns are kept."""
+    """What `read_with_cells` gave, so that a person's own columns and comments are kept."""
     if path.suffix.lower() not in (".tsv", ".csv", ".txt"):
         raise InputError(f"Edits cannot be written to {path}. End its name in .tsv or .csv.")
-    if os.path.isfile(path) and path.stat().st_size:  # noqa: PTH113 (never raises)
-        try:
-            with reading(path, "a table of edits"):
-                read_rows(path, {}, _TABLE).require("action")
-        except InputError:
-            raise InputError(
-                f"{path} exists and is no table of edits, so it is kept. Choose another name."
-            ) from None
-    rows = list(rows)
+    comments, rows = _comments_in(path), list(rows)
     further = list(dict.fromkeys(heading for _, cells in rows for heading in cells))
     separator = "," if path.suffix.lower() == ".csv" else "\t"
     with (
@@ -234,6 +225,7 @@ def write_with_cells(rows: Iterable[tuple[Edit, Mapping[str, str]]], path: Path)
         part.open("w", encoding="utf-8", newline="") as file,
     ):
         table = csv.writer(file, delimiter=separator, lineterminator="\n")
+        table.writerows((text, *[""] * (len(COLUMNS) - 1)) for text in comments)
         table.writerow((*COLUMNS, *map(escape_formula, further)))
         for edit, cells in rows:
             texts = edit.label, edit.reason, *(cells.get(heading, "") for heading in further)
@@ -269,6 +261,33 @@ def _beside_any(inputs: Iterable[Path]) -> Path | None:
             if os.path.lexists(other):
                 warn(other, f"it is not used. Save it as {path.name}, or give it with --edits.")
     return None
+
+
+def _without_comments(table: TimedRows) -> TimedRows:
+    """Rows that begin with # become titles, unless it begins a reason or a spreadsheet's error."""
+    is_text = 0 not in (table.require("onset"), table.require("action"))
+    comments = [
+        row
+        for row in table.body
+        if row.cells[0].startswith("#")
+        and not (any(row.cells[1:]) and (is_text or _ERROR_CELL.fullmatch(row.cells[0])))
+    ]
+    body = [row for row in table.body if row not in comments]
+    return replace(table, titles=table.titles + comments, body=body)
+
+
+def _comments_in(path: Path) -> list[str]:
+    """Those of the table of edits that is about to be replaced. No other file may be."""
+    if not (os.path.isfile(path) and path.stat().st_size):  # noqa: PTH113 (never raises)
+        return []
+    try:
+        with reading(path, "a table of edits"):
+            titles = _without_comments(read_rows(path, {}, _TABLE)).titles
+    except InputError:
+        raise InputError(
+            f"{path} exists and is no table of edits, so it is kept. Choose another name."
+        ) from None
+    return [f"# {_one_line(' '.join(row.cells)).lstrip('# ')}" for row in titles]
 
 
 def _parse(table: TimedRows, hints: Hints) -> Iterator[tuple[Edit, dict[str, str]]]:
@@ -319,7 +338,7 @@ def _edit(
                 "give only one of end and duration."
             )
         duration_s = round(end_s - onset_s, 9)
-    if action == "move_r_peak":
+    if action == "move_r_peak" and label not in MISSING:
         time_s = seconds(label, unit_s, NumberFormat("," if "," in label else ".", False))
         label = label if time_s is None or time_s == number(label, ".") else repr(time_s)
     return Edit(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cuffwave._errors import InputError
@@ -39,6 +39,7 @@ class Kind:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class TimedRows:
     kind: Kind
+    titles: list[Row]  # above the header
     header: Row
     units: Row | None  # a second header row
     body: list[Row]
@@ -106,9 +107,10 @@ def read_rows(path: Path, hints: Hints, kind: Kind) -> TimedRows:
     if (header := kind.header(rows)) is None:
         raise kind.missing("onset")
     body = [row for row in rows if row > header]
-    onset = TimedRows(kind=kind, header=header, units=None, body=body).require("onset")
-    units = body.pop(0) if body and _is_units(body[0], onset) else None
-    return TimedRows(kind=kind, header=header, units=units, body=body)
+    titles = [row for row in rows if row < header]
+    table = TimedRows(kind=kind, titles=titles, header=header, units=None, body=body)
+    has_units = body and _is_units(body[0], table.require("onset"))
+    return replace(table, units=body[0], body=body[1:]) if has_units else table
 
 
 def seconds(cell: str, unit_s: float, number_format: NumberFormat) -> float | None:
@@ -121,7 +123,10 @@ def seconds(cell: str, unit_s: float, number_format: NumberFormat) -> float | No
 
 def _rows(path: Path, hints: Hints, kind: Kind) -> Iterable[Row]:
     if not first_bytes(path).startswith(WORKBOOK_SIGNATURES):
-        return Table.open(path, hints.get("encoding")).rows()
+        # Free text may hold another separator in every row, so the header has the last word.
+        text = Table.open(path, hints.get("encoding"))
+        tables = (replace(text, separator=each) for each in (text.separator, "\t", ",", ";"))
+        return next((t for t in tables if kind.header(head_rows(t.rows()))), text).rows()
     found = [s for s in workbook.read_sheets(path) if kind.header(head_rows(s.rows()))]
     if not found:
         raise kind.missing("onset")
