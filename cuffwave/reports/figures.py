@@ -205,10 +205,14 @@ def intervals(
             ticktext=[literal(_shortened(label)) for label in labels],
             showticklabels=not column,
             showline=False,
+            showgrid=False,
             ticks="",
+            ticklabelstandoff=6,
             fixedrange=True,
         )
-        traces += [in_column(index, t) for i in own for t in _interval(i, labels.index(i.row))]
+        traces += [
+            in_column(index, t) for i in own for t in _interval(i, labels.index(i.row), max(ends))
+        ]
     margin = {"l": 10, "r": 8, "t": 6, "b": 0}
     return Figure(
         name=name,
@@ -218,7 +222,8 @@ def intervals(
     )
 
 
-def _interval(item: Interval, place: int) -> list[Spec]:
+def _interval(item: Interval, place: int, right: float) -> list[Spec]:
+    """Its bar, its dot, and its value in a column at `right`."""
     figures = item.value, item.low, item.high
     dot = points(
         item.row,
@@ -232,7 +237,7 @@ def _interval(item: Interval, place: int) -> list[Spec]:
     value = {
         "type": "scatter",
         "mode": "text",
-        "x": [item.high if math.isfinite(item.high) else item.value],
+        "x": [right],
         "y": [place],
         "text": ["  " + interval_cells(*figures, signed=True)[0]],
         "textposition": "middle right",

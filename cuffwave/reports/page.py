@@ -43,7 +43,7 @@ class Verdict:
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """A table's cell that leads to a relative address."""
+    """A table's cell that leads to a relative address, or with "#at=12.5" to that second."""
 
     text: str
     href: str
@@ -116,6 +116,19 @@ Block = Text | Warnings | Verdict | Facts | Table | Figure | Switch | Fold | Row
 class Section:
     title: str
     blocks: Sequence[Block]
+
+
+def sections_of(contents: Mapping[str, Sequence[Block]]) -> list[Section]:
+    """The sections, by title, that have anything to show."""
+    return [
+        Section(title, blocks) for title, blocks in contents.items() if any(map(_shows, blocks))
+    ]
+
+
+def _shows(block: Block) -> bool:
+    if isinstance(block, Warnings):
+        return bool(block.messages)
+    return not isinstance(block, Fold | Row) or bool(block.blocks)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -11,6 +11,7 @@ VERMILION = "#d55e00"
 GREEN = "#009e73"
 PURPLE = "#cc79a7"
 ORANGE = "#e69f00"
+RED = "#b3261e"  # for faults only
 SKY = "#56b4e9"
 CATEGORIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, "#5d4a9c", "#8c6d31")
 

@@ -29,9 +29,13 @@ def completed(
         "cuffwave_version": __version__,
         "libraries": {"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
         "settings": summary.get("settings", {}),
-        "inputs": list(parallel_map(_of_file, list(dict.fromkeys(inputs)))),
+        "inputs": given.get("inputs") or of_inputs(inputs),
         **given,
     }
+
+
+def of_inputs(inputs: Iterable[Path]) -> list[dict[str, Any]]:
+    return list(parallel_map(_of_file, list(dict.fromkeys(inputs))))
 
 
 def of_events(events: Iterable[Event]) -> dict[str, Any]:

@@ -4,21 +4,25 @@ The page holds all the data, and assets/timeline.js gives plotly only what is in
 takes its data from a "source", made by `sampled`, `per_event` or `on_trace`.
 """
 
-import zlib
-from base64 import b64encode
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from cuffwave._numerics import Floats
 from cuffwave.reports import figures
+from cuffwave.reports.packing import Packed, pack
 from cuffwave.reports.page import Figure, Spec
+from cuffwave.reports.wording import spoken
 from cuffwave.sessions import Channel, Event
 
-_LOST = -32768
+# With more events than this in view, a series is drawn as the quantiles of so many bins of time.
+MOST_POINTS, BINS = 1500, 160
 _LEVELS_PER_SWING = 500  # finer than a panel's pixels; any more would only store noise
-_SWING_S = 2.0
-_LEGEND_GAP_PX = 48
+_SWING_S, _MOST_SWINGS = 2.0, 400
+_LEVELS_PER_RANGE = 1000
+_SERIES_BYTES = 70_000
+_TIME_STEP_S = 0.001
+_LEGEND_GAP_PX = 34
 
 
 def timeline(
@@ -31,14 +35,15 @@ def timeline(
     duration_s: float,
     strips: Sequence[Spec] = (),
     shades: Sequence[Spec] = (),
+    pins: Sequence[Spec] = (),
     window_s: tuple[float, float] | None = None,
-    shade_name: str = "",
     legend_per_panel: bool = False,
 ) -> Figure:
     """Panels above one another, each given by its y axis.
 
-    `strips` run along the top and `shades` lie behind the data; `spans` makes both. With
-    `window_s` the figure opens there and has buttons to move on, also to the next `shade_name`.
+    `strips` run along the top, `shades` lie behind the data, and `pins` are dotted lines at each
+    end, named by their `notes`; `spans` makes all three. With `window_s` the figure opens there and
+    has buttons to move on, also to the next span that has a `stop`. A click shows the beat there.
     """
     time = figures.axis(
         "Time",
@@ -57,20 +62,33 @@ def timeline(
         name=name,
         caption=caption,
         traces=traces,
-        layout=figures.layout(height_px, **axes, **legends),
+        layout=figures.layout(
+            height_px,
+            **axes,
+            **legends,
+            margin={"l": 76, "r": 20, "t": 52 if strips else 30, "b": 46},
+        ),
         timeline={
             "duration_s": duration_s,
             "strips": strips,
             "shades": shades,
+            "pins": pins,
             "navigate": window_s is not None,
-            "shade_name": shade_name,
+            "most_points": MOST_POINTS,
+            "bins": BINS,
         },
     )
 
 
-def spans(label: str, colour: str, start_s: Floats, end_s: Floats) -> Spec:
-    """Stretches of time with one label, in order of their start."""
-    return {"label": figures.literal(label), "colour": colour, "start_s": start_s, "end_s": end_s}
+def spans(label: str, colour: str, start_s: Floats, end_s: Floats, *, stop: str = "") -> Spec:
+    """Stretches of time with one label, in order of their start. `stop` names their buttons."""
+    return {
+        "label": figures.literal(label),
+        "colour": colour,
+        "start_s": times(start_s),
+        "end_s": times(end_s),
+        "stop": stop,
+    }
 
 
 def event_spans(events: Sequence[Event], colours: Mapping[str, str]) -> list[Spec]:
@@ -79,54 +97,62 @@ def event_spans(events: Sequence[Event], colours: Mapping[str, str]) -> list[Spe
     for event in sorted(events, key=lambda event: -event.duration_s):
         times_s.setdefault(event.label, []).append((event.onset_s, event.end_s))
     return [
-        spans(label, colours[label], *np.array(sorted(times)).T) for label, times in times_s.items()
+        spans(spoken(label), colours[label], *np.array(sorted(times)).T)
+        for label, times in times_s.items()
     ]
 
 
-def per_event(time_s: Floats, values: Floats) -> Spec:
-    """A source with one value at each of some rising times. NaN breaks the line."""
-    return {"kind": "events", "time_s": time_s, "values": values.astype(np.float32)}
+def per_event(time_s: Floats, values: Floats, *, near_only: bool = False) -> Spec:
+    """A source with one value at each of some rising times. NaN breaks the line.
+
+    Where they are too many, the median of each bin is drawn, with bands that hold 50 and 90 % of
+    the values; or nothing, if the series is `near_only`.
+    """
+    finite = values[np.isfinite(values)]
+    low, high = np.percentile(finite, (1, 99)) if len(finite) else (0, 0)
+    step = float(high - low or abs(high)) / _LEVELS_PER_RANGE
+    return {
+        "kind": "events",
+        "time_s": times(time_s, most_bytes=_SERIES_BYTES),
+        "values": pack(values, step, most_bytes=_SERIES_BYTES),
+        "bands": not near_only,
+        "near_only": near_only,
+    }
 
 
 def on_trace(trace: int, time_s: Floats) -> Spec:
     """A source of marks that sit on the sampled trace of that index, shown once zoomed in."""
-    return {"kind": "marks", "trace": trace, "time_s": np.sort(time_s[np.isfinite(time_s)])}
+    return {"kind": "marks", "trace": trace, "time_s": times(np.sort(time_s[np.isfinite(time_s)]))}
 
 
-def sampled(channel: Channel, lowest_rate_hz: float) -> Spec:
+def times(time_s: Floats, *, most_bytes: float = np.inf) -> Packed:
+    return pack(time_s, _TIME_STEP_S, most_bytes=most_bytes)
+
+
+def sampled(channel: Channel, lowest_rate_hz: float, most_bytes: float) -> Spec:
     """A source for a signal, averaged down towards `lowest_rate_hz`. Lost samples stay lost."""
-    step = max(1, min(int(channel.rate_hz / lowest_rate_hz + 0.01), len(channel.samples)))
-    with np.errstate(invalid="ignore"):
-        values = _blocks(channel.samples, step).mean(axis=1)
-    rate_hz = channel.rate_hz / step
-    offset, scale = _quantisation(values, rate_hz)
-    levels = np.clip(np.rint((values - offset) / scale), _LOST + 1, -_LOST - 1)
-    levels[~np.isfinite(values)] = _LOST
-    # Differences are small, and deflate best with all low bytes before all high ones. They wrap
-    # around at 16 bits, as does the sum that undoes them.
-    changes = np.diff(levels.astype(np.int16), prepend=np.int16(0)).astype("<i2")
-    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    packed = packer.compress(changes.view(np.uint8).reshape(-1, 2).T.tobytes()) + packer.flush()
+    count = max(1, min(int(channel.rate_hz / lowest_rate_hz + 0.01), len(channel.samples)))
+    values, rate_hz = channel.samples, channel.rate_hz / count
+    if count > 1:
+        with np.errstate(invalid="ignore"):
+            values = _blocks(values, count) @ np.full(count, 1 / count)
     return {
         "kind": "samples",
-        "start_s": (step - 1) / 2 / channel.rate_hz,
+        "start_s": (count - 1) / 2 / channel.rate_hz,
         "rate_hz": rate_hz,
-        "offset": offset,
-        "scale": scale,
-        "packed": b64encode(packed).decode("ascii"),
+        "values": pack(values, signal_step(values, rate_hz), most_bytes=most_bytes),
     }
+
+
+def signal_step(values: Floats, rate_hz: float) -> float:
+    """A step that resolves a signal's usual swing, judged from excerpts."""
+    blocks = _blocks(values, max(1, min(len(values), round(_SWING_S * rate_hz))))
+    blocks = blocks[:: 1 + len(blocks) // _MOST_SWINGS]
+    with np.errstate(invalid="ignore"):
+        swings = np.fmax.reduce(blocks, axis=1) - np.fmin.reduce(blocks, axis=1)
+    swings = swings[np.isfinite(swings) & (swings > 0)]
+    return float(np.median(swings)) / _LEVELS_PER_SWING if len(swings) else 1e-3
 
 
 def _blocks(values: Floats, size: int) -> Floats:
     return values[: len(values) // size * size].reshape(-1, size)
-
-
-def _quantisation(values: Floats, rate_hz: float) -> tuple[float, float]:
-    """An offset and step that resolve the usual swing, and still reach all but wild samples."""
-    finite = values[np.isfinite(values)]
-    if not len(finite):
-        return 0.0, 1.0
-    low, high = np.percentile(finite[:: 1 + len(finite) // 200_000], (0.1, 99.9))
-    swings = np.ptp(_blocks(finite, max(1, min(len(finite), round(_SWING_S * rate_hz)))), axis=1)
-    scale = max(np.median(swings) / _LEVELS_PER_SWING, (high - low) / 30_000)
-    return float(low + high) / 2, float(scale) or float(np.ptp(finite)) / 30_000 or 1.0

@@ -3,7 +3,15 @@
 from typing import Literal, Self
 
 Topic = Literal[
-    "results", "signals", "beats", "rhythm", "models", "manoeuvres", "autonomic", "edits"
+    "results",
+    "signals",
+    "beats",
+    "rhythm",
+    "models",
+    "manoeuvres",
+    "autonomic",
+    "edits",
+    "unmatched edits",  # which the report's table of edits shows in place of the warning
 ]
 
 

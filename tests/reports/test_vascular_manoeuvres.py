@@ -2,7 +2,7 @@
 
 import pytest
 
-from cuffwave.reports.page import Figure, Table
+from cuffwave.reports.page import Figure, Fold, Table
 from cuffwave.reports.vascular.manoeuvres import manoeuvre_blocks, manoeuvre_sentences
 from cuffwave.simulation import simulate
 from cuffwave.sysid import analyse
@@ -17,7 +17,10 @@ def test_every_manoeuvre_is_listed_and_the_first_are_drawn():
     analysis = analysed([*strains, ("rest", 90), ("cold_pressor", 40), ("recovery", 20)])
     blocks = manoeuvre_blocks(analysis)
     tables = [block for block in blocks if isinstance(block, Table)]
-    drawn = [block for block in blocks if isinstance(block, Figure)]
+    unfolded = [
+        b for block in blocks for b in (block.blocks if isinstance(block, Fold) else [block])
+    ]
+    drawn = [block for block in unfolded if isinstance(block, Figure)]
     assert [len(table.rows) for table in tables] == [4, 4, 3]
     assert all(len(row) == len(table.header) for table in tables for row in table.rows)
     assert [float(row[1]) for row in tables[0].rows] == pytest.approx([45, 105, 165, 225], abs=1.5)

@@ -100,6 +100,20 @@ async function switchView(button) {
   if (after && !next.hidden) Plotly.Plots.resize(to);
 }
 
+// Scrolls to the signals, or else the trends, and shows the time around `time_s` in them.
+async function visit(time_s) {
+  const signals = document.getElementById("signals");
+  const [figure, half_s] = signals ? [signals, 5] : [document.getElementById("trends"), 30];
+  figure.scrollIntoView();
+  await (await drawn(figure)).show(time_s - half_s, time_s + half_s);
+}
+
+for (const link of document.querySelectorAll('a[href^="#at="]')) {
+  link.onclick = (event) => {
+    event.preventDefault();
+    visit(Number(link.hash.slice("#at=".length)));
+  };
+}
 for (const button of document.querySelectorAll("[data-view]")) button.onclick = () => switchView(button);
 for (const fold of document.querySelectorAll("details")) fold.ontoggle = drawShown;
 drawShown().then(() => (document.body.dataset.drawn = "true"));

@@ -2,46 +2,29 @@
 
 const BUCKETS = 900; // about one a pixel
 const MOST_MARKS = 90;
-const LOST = -32768;
 const STRIP_PX = 20;
 const LETTER_PX = 6.5;
-
-const arrayOf = (values) => values;
-
-async function levelsOf(packed) {
-  const stream = new Blob([bytesOf(packed)]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
-  const levels = new Int16Array(bytes.length / 2);
-  for (let i = 0, level = 0; i < levels.length; i++) {
-    level = (level + bytes[i] + (bytes[levels.length + i] << 8)) & 0xffff;
-    levels[i] = level;
-  }
-  return levels;
-}
+const BANDS = [[0.05, 0.95, "22"], [0.25, 0.75, "44"]]; // two quantiles and an opacity
 
 // A series has a length, and gives the time and the value at an index.
-async function seriesOf(source, earlier) {
+function seriesOf(source, traces) {
+  const { values, time_s, start_s, rate_hz } = source;
   if (source.kind === "samples") {
-    const { start_s, rate_hz, offset, scale } = source;
-    const levels = await levelsOf(source.packed);
     return {
-      length: levels.length,
+      length: values.length,
       time: (i) => start_s + i / rate_hz,
-      value: (i) => (levels[i] === LOST ? NaN : offset + scale * levels[i]),
-      at(time_s) {
-        const place = (time_s - start_s) * rate_hz;
+      value: (i) => values[i],
+      at(when_s) {
+        const place = (when_s - start_s) * rate_hz;
         const i = Math.floor(place);
-        return this.value(i) + (place - i) * (this.value(i + 1) - this.value(i));
+        return values[i] + (place - i) * (values[i + 1] - values[i]);
       },
     };
   }
-  const times = arrayOf(source.time_s);
-  const series = { length: times.length, time: (i) => times[i] };
-  if (source.kind === "marks") {
-    return { ...series, marks: true, value: (i) => earlier[source.trace].at(times[i]) };
-  }
-  const values = arrayOf(source.values);
-  return { ...series, value: (i) => values[i] };
+  const series = { length: time_s.length, time: (i) => time_s[i] };
+  if (source.kind === "events") return { ...series, value: (i) => values[i] };
+  const under = seriesOf(traces[source.trace].source);
+  return { ...series, marks: true, value: (i) => under.at(time_s[i]) };
 }
 
 function firstFrom(series, time_s) {
@@ -86,14 +69,40 @@ function pointsIn(series, from_s, to_s) {
   return points.x.length ? points : { x: [null], y: [null] };
 }
 
-function spansOf({ label, colour, start_s, end_s }) {
-  const ends = arrayOf(end_s);
-  return { label, colour, times: Array.from(arrayOf(start_s), (start, i) => [start, ends[i]]) };
+// For each bin of time, its centre and the sorted values in it.
+function binsIn(series, values, from_s, to_s, count) {
+  const edge = (bin) => from_s + ((to_s - from_s) * bin) / count;
+  return Array.from({ length: count }, (_, bin) => ({
+    x: edge(bin + 0.5),
+    sorted: values.subarray(firstFrom(series, edge(bin)), firstFrom(series, edge(bin + 1))).filter(Number.isFinite).sort(),
+  }));
+}
+
+function quantile(sorted, share) {
+  const place = share * (sorted.length - 1);
+  const [below, above] = [sorted[Math.floor(place)], sorted[Math.ceil(place)]];
+  return below + (place % 1) * (above - below);
+}
+
+// The outline of the area between two quantiles, in one piece for each run of bins with values.
+function bandOf(bins, low, high) {
+  const runs = [[]];
+  for (const bin of bins) bin.sorted.length ? runs.at(-1).push(bin) : runs.push([]);
+  const corners = runs.flatMap((run) => [
+    ...run.map(({ x, sorted }) => [x, quantile(sorted, low)]),
+    ...run.reverse().map(({ x, sorted }) => [x, quantile(sorted, high)]),
+    [null, null],
+  ]);
+  return { x: corners.map(([x]) => x), y: corners.map(([, y]) => y) };
+}
+
+function spansOf({ start_s, end_s, ...rest }) {
+  return { ...rest, times: Array.from(start_s, (start, i) => [start, end_s[i]]) };
 }
 
 function spansIn(times, from_s, to_s) {
   return times
-    .filter(([start, end]) => end > from_s && start < to_s)
+    .filter(([start, end]) => end >= from_s && start <= to_s)
     .map(([start, end]) => [Math.max(start, from_s), Math.min(end, to_s)]);
 }
 
@@ -107,22 +116,26 @@ function boxes(times, bottom, top, style) {
 class Timeline {
   static async open(plot, data, layout, timeline, config) {
     const view = Object.assign(new Timeline(), timeline, { plot, data, layout, config });
-    view.strips = timeline.strips.map(spansOf);
-    view.shades = timeline.shades.map(spansOf);
-    view.series = [];
-    for (const trace of data) {
-      view.series.push(trace.source && (await seriesOf(trace.source, view.series)));
-      delete trace.source;
-    }
+    for (const kind of ["strips", "shades", "pins"]) view[kind] = timeline[kind].map(spansOf);
     // Lines rescale to what is in view, so the mouse need only choose a time.
     for (const key of Object.keys(layout).filter((key) => key.startsWith("yaxis"))) {
-      layout[key].fixedrange = view.series.some(Boolean);
+      layout[key].fixedrange = data.some(({ source }) => source);
     }
     view.opening = structuredClone(layout);
     view.config = { ...config, doubleClick: false };
     await view.reset();
     plot.on("plotly_relayout", () => view.show(...plot.layout.xaxis.range));
     plot.on("plotly_doubleclick", () => view.reset());
+    onPlainClick(plot, ({ target, clientX }) => {
+      if (!target.matches(".nsewdrag")) return;
+      const [{ left, width }, [from_s, to_s]] = [target.getBoundingClientRect(), view.window];
+      showBeatAt(from_s + ((clientX - left) / width) * (to_s - from_s));
+    });
+    document.addEventListener("beat-shown", ({ detail }) => {
+      view.chosen = detail;
+      const { top, bottom } = plot.getBoundingClientRect();
+      if (view.marked || (bottom > 0 && top < innerHeight)) view.show(...view.window);
+    });
     return view;
   }
 
@@ -135,16 +148,32 @@ class Timeline {
     const width_s = Math.min(Math.max(to_s - from_s, 0.05), this.duration_s);
     from_s = Math.max(0, Math.min(from_s, this.duration_s - width_s));
     this.window = [from_s, from_s + width_s];
-    this.series.forEach((series, i) => {
-      if (!series) return;
-      const { x, y, thinned } = pointsIn(series, ...this.window);
-      const trace = Object.assign(this.data[i], { x, y });
-      if (trace.mode !== "markers" && trace.marker) trace.mode = thinned ? "lines" : "lines+markers";
-    });
+    const data = this.data.flatMap((trace) => (trace.source ? this.inView(trace) : trace));
     const xaxis = { ...this.layout.xaxis, range: [...this.window], autorange: false };
     this.layout = { ...this.layout, xaxis, ...this.decorations() };
     this.moved?.();
-    return Plotly.react(this.plot, this.data, this.layout, this.config);
+    // Plotly keeps what was hidden by a click on the legend, and finds it again by its uid.
+    return Plotly.react(this.plot, data, this.layout, this.config);
+  }
+
+  // The traces that stand for one: its points, or the quantiles of bins if they are too many.
+  inView(whole) {
+    const { source, ...trace } = { ...whole, uid: `t${this.data.indexOf(whole)}` };
+    const [series, [from_s, to_s]] = [seriesOf(source, this.data), this.window];
+    if (source.kind !== "events" || firstFrom(series, to_s) - firstFrom(series, from_s) <= this.most_points) {
+      const { x, y } = pointsIn(series, from_s, to_s);
+      return { ...trace, x, y, mode: trace.mode === "lines" && trace.marker ? "lines+markers" : trace.mode };
+    }
+    if (source.near_only) return [];
+    const bins = binsIn(series, source.values, from_s, to_s, this.bins);
+    const shared = { type: "scatter", yaxis: trace.yaxis, legend: trace.legend, legendgroup: trace.uid };
+    const area = { ...shared, mode: "none", fill: "toself", hoverinfo: "skip", showlegend: false };
+    const bands = BANDS.map(([low, high, opacity], n) => (
+      { ...area, ...bandOf(bins, low, high), fillcolor: trace.line.color + opacity, uid: `${trace.uid}b${n}` }
+    ));
+    const [x, y] = [bins.map((bin) => bin.x), bins.map(({ sorted }) => quantile(sorted, 0.5))];
+    const name = trace.mode === "markers" ? "median" : trace.name;
+    return [...bands, { ...trace, ...shared, name, x, y, mode: "lines+markers", marker: { size: 2 }, line: { ...trace.line, width: 1.5 } }];
   }
 
   // The strips along the top and the shades behind the data, named where there is room.
@@ -152,7 +181,7 @@ class Timeline {
     const [from_s, to_s] = this.window;
     const pixel_s = (to_s - from_s) / (this.plot.clientWidth - 140);
     // From the opening layout: plotly drops the height when the window is resized.
-    const pixel = 1 / (this.opening.height - 110);
+    const pixel = 1 / (this.opening.height - this.opening.margin.t - this.opening.margin.b);
     const [shapes, annotations] = [[], []];
     const name = (label, [start, end], style) => {
       const place = { xref: "x", yref: "paper", x: (start + end) / 2, y: 1, showarrow: false };
@@ -175,8 +204,23 @@ class Timeline {
       shapes.push(boxes(seen, 0, 1, { fillcolor: `${colour}38`, name: label, showlegend: true }));
       for (const span of seen) if (fits(label, span)) name(label, span, { yanchor: "top" });
     }
+    for (const { label, colour, times, notes } of this.pins) {
+      const inside = (time_s) => time_s >= from_s && time_s <= to_s;
+      const path = [...new Set(times.flat().filter(inside))].map((x) => `M${x},0L${x},1`).join("");
+      const line = { color: colour, width: 1.5, dash: "dot" };
+      if (path) shapes.push({ ...boxes([], 0, 1, { line, layer: "above", name: label, showlegend: true }), path });
+      let free_s = from_s;
+      times.forEach(([start], i) => {
+        if (start < free_s || start > to_s) return;
+        free_s = start + LETTER_PX * notes[i].length * pixel_s;
+        const xanchor = free_s > to_s ? "right" : "left";
+        name(notes[i], [start, start], { y: 0, xanchor, yanchor: "bottom", bgcolor: "#ffffffcc", font: { size: 11, color: colour } });
+      });
+    }
+    this.marked = this.chosen && spansIn([this.chosen], from_s, to_s)[0];
+    if (this.marked) shapes.push(boxes([this.marked], 0, 1, { fillcolor: "#0b5f8f1c", line: { color: "#0b5f8f", width: 1 } }));
     const legend = { ...this.layout.legend, y: 1 + (this.strips.length ? STRIP_PX + 8 : 4) * pixel };
-    return { shapes, annotations, legend, showlegend: true };
+    return { shapes, annotations, legend: { ...legend, uirevision: 1 }, showlegend: true };
   }
 
   addControls(bar) {
@@ -191,17 +235,17 @@ class Timeline {
     button("−", "Zoom out", () => go(centre(), width() * 2));
     button("All", "The whole recording", () => this.show(0, this.duration_s));
 
-    const stops = this.shades.flatMap(({ times }) => times.map(([start]) => start));
-    stops.sort((a, b) => a - b);
-    if (stops.length) {
-      const usual_s = width();
+    const [usual_s, kinds] = [width(), [...this.shades, ...this.pins].filter(({ stop }) => stop)];
+    for (const name of new Set(kinds.map(({ stop }) => stop))) {
+      const stops = kinds.filter(({ stop }) => stop === name).flatMap(({ times }) => times.map(([start]) => start));
+      stops.sort((a, b) => a - b);
       // At either end of the recording a stop cannot be centred, so the last one is remembered.
       let last_s;
       const here = () => (last_s >= this.window[0] && last_s <= this.window[1] ? last_s : undefined);
       const visit = (stop_s) => go((last_s = stop_s), Math.min(width(), 3 * usual_s));
-      button(`← ${this.shade_name}`, "Previous", () =>
+      button(`← ${name}`, "Previous", () =>
         visit(stops.findLast((stop) => stop < (here() ?? this.window[1])) ?? stops.at(-1)));
-      button(`${this.shade_name} →`, "Next", () =>
+      button(`${name} →`, "Next", () =>
         visit(stops.find((stop) => stop > (here() ?? this.window[0])) ?? stops[0]));
     }
 

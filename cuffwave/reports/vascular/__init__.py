@@ -10,7 +10,7 @@ import pandas as pd
 from cuffwave.reports import methods, provenance
 from cuffwave.reports.folder import write_report
 from cuffwave.reports.vascular import beat_table
-from cuffwave.reports.vascular.contents import page_of
+from cuffwave.reports.vascular.contents import page_of, record_blocks
 from cuffwave.reports.vascular.summary import summarise, write_responses
 from cuffwave.sysid import Analysis, BeatAnalysis
 from cuffwave.sysid.account import account_of
@@ -26,12 +26,16 @@ def write_vascular(
     with `overwrite`, and an input never.
     """
     files: dict[str, pd.DataFrame | Callable[[Path], object]] = {"beats.csv": analysis.beats}
+    account = account_of(analysis)
+    draft = methods.draft_recording(account)
+    origin = provenance.of_recording(account) | {"inputs": provenance.of_inputs(analysis.inputs)}
+    record = record_blocks(draft, origin)
     if isinstance(analysis, BeatAnalysis):
-        summary, page = beat_table.summarise(analysis), beat_table.page_of(analysis)
+        summary, page = beat_table.summarise(analysis), beat_table.page_of(analysis, record)
     else:
         summary = summarise(analysis)
-        page, files["responses.h5"] = page_of(analysis, summary), partial(write_responses, analysis)
-    account = account_of(analysis)
+        page = page_of(analysis, summary, record)
+        files["responses.h5"] = partial(write_responses, analysis)
     return write_report(
         directory,
         "vascular",
@@ -40,6 +44,6 @@ def write_vascular(
         files,
         inputs=analysis.inputs,
         overwrite=overwrite,
-        methods=methods.draft_recording(account),
-        provenance=provenance.of_recording(account),
+        methods=draft,
+        provenance=origin,
     )

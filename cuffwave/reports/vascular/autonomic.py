@@ -8,8 +8,8 @@ import numpy as np
 
 from cuffwave._numerics import Floats
 from cuffwave.reports import figures, palette
-from cuffwave.reports.page import Block, Figure, Spec, Table, Text
-from cuffwave.reports.wording import duration, listed, number
+from cuffwave.reports.page import Block, Figure, Fold, Spec, Table, Text
+from cuffwave.reports.wording import duration, listed, number, spoken, with_interval
 from cuffwave.sysid import Autonomic, Estimate
 from cuffwave.sysid.autonomic.results import Standing
 from cuffwave.sysid.autonomic.spectra import FREQUENCY_HZ, HF_HZ, LF_HZ
@@ -65,9 +65,10 @@ _CAPTIONS = {
     "the first row, the transfer function's gain over the whole LF band. Coherent gains and "
     "sequences overstate a weak reflex. The ARX model is causal, and needs an ECG.",
 }
-_ABOUT = Text(
-    "Each figure has its 95 % interval in brackets. A dash is a figure that is withheld, for the "
-    "reason listed below."
+# What the page shows before any fold is opened.
+_MAIN = (
+    *("mean_pressure_mmhg", "heart_rate_bpm", "sdnn_ms", "rmssd_ms", "lf_ms2", "hf_ms2"),
+    "baroreflex_ms_per_mmhg",
 )
 
 
@@ -117,15 +118,12 @@ def autonomic_sentences(phases: Mapping[str, Autonomic], stands: Sequence[Standi
 def autonomic_blocks(phases: Mapping[str, Autonomic]) -> Iterator[Block]:
     longest = sorted(phases, key=lambda label: -phases[label].duration_s)[:_MOST_PHASES]
     untagged = "no phase" if len(phases) > 1 else "all beats"
-    shown = [(label or untagged, found) for label, found in phases.items() if label in longest]
+    shown = [(spoken(label) or untagged, f) for label, f in phases.items() if label in longest]
+    shown.sort(key=lambda each: each[0] == untagged)
     if not shown:
         return
-    yield _ABOUT
-    if len(phases) > len(shown):
-        yield Text(
-            f"These are the {len(shown)} longest phases. summary.json has all {len(phases)}."
-        )
-    for title, measures in MEASURES.items():
+
+    def table(title: str, measures: Mapping[str, tuple[str, str]], caption: str) -> Iterator[Table]:
         rows = []
         for key, (name, unit) in measures.items():
             estimates = [getattr(found, key) for _, found in shown]
@@ -136,14 +134,33 @@ def autonomic_blocks(phases: Mapping[str, Autonomic]) -> Iterator[Block]:
                 header=(title, *(name for name, _ in shown)),
                 rows=[*rows, *_counts(title, [found for _, found in shown])],
                 numeric=range(1, len(shown) + 1),
-                caption=_CAPTIONS.get(title, ""),
+                caption=caption,
             )
-    if reasons := [row for name, found in shown for row in _reasons(name, found)]:
-        yield Table(header=("Phase", "Withheld", "Why"), rows=reasons)
+
+    named = {key: names for measures in MEASURES.values() for key, names in measures.items()}
+    more = f" These are the {len(shown)} longest phases; summary.json has all {len(phases)}."
+    caption = "95 % intervals are in brackets. A dash is a figure that is withheld."
+    yield from table(
+        "Measure", {k: named[k] for k in _MAIN}, caption + more * (len(phases) > len(shown))
+    )
+    missing: dict[str, list[str]] = {}
+    for key in _MAIN:
+        if all(getattr(found, key).withheld for _, found in shown):
+            why = getattr(phases[longest[0]], key).withheld
+            missing.setdefault(why, []).append(named[key][0])
+    yield from (Text(f"Not given: {'; '.join(names)}. {why}") for why, names in missing.items())
     for note in dict.fromkeys(note for _, found in shown for note in found.notes):
         names = [name for name, found in shown if note in found.notes]
-        yield Text(note if len(names) == len(shown) else f"{listed(names)}: {note}")
-    yield from _spectra(shown)
+        yield Text(note if len(names) == len(shown) else f"In {listed(names)}: {note}")
+    tables = [
+        t for title, own in MEASURES.items() for t in table(title, own, _CAPTIONS.get(title, ""))
+    ]
+    yield Fold("Every measure", tables)
+    if reasons := [row for name, found in shown for row in _reasons(name, found)]:
+        yield Fold(
+            "Why figures are withheld", [Table(header=("Phase", "Withheld", "Why"), rows=reasons)]
+        )
+    yield Fold("Spectra", list(_spectra(shown)))
 
 
 def _counts(title: str, phases: list[Autonomic]) -> Iterator[tuple[str, ...]]:
@@ -167,19 +184,13 @@ def _reasons(phase: str, found: Autonomic) -> Iterator[tuple[str, str, str]]:
 
 
 def _rounded(value: float) -> str:
-    return number(value, _decimals(value))
-
-
-def _decimals(value: float) -> int:
-    return 0 if value >= 30 else 1 if value >= 1 else 2
+    return number(value, 0 if value >= 30 else 1 if value >= 1 else 2)
 
 
 def _with_interval(estimate: Estimate) -> str:
     if estimate.withheld:
         return "–"
-    decimals = max(_decimals(estimate.value), int(estimate.high - estimate.low < 4))
-    value, low, high = (number(x, decimals) for x in (estimate.value, estimate.low, estimate.high))
-    return f"{value} ({low} to {high})"
+    return with_interval(estimate.value, estimate.low, estimate.high, digits=3)
 
 
 def _spectra(phases: list[tuple[str, Autonomic]]) -> Iterator[Figure]:

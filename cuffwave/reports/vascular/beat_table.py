@@ -1,23 +1,24 @@
 """The page and the summary of a monitor's table of beats."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from cuffwave._version import __version__
-from cuffwave.reports import figures, palette
-from cuffwave.reports.page import Block, Figure, Page, Section, Text, Warnings
-from cuffwave.reports.timeline import event_spans, per_event, timeline
+from cuffwave.reports.page import Block, Page, Text, sections_of
 from cuffwave.reports.vascular.autonomic import (
     autonomic_blocks,
     autonomic_sentences,
     autonomic_summary,
     standing_blocks,
 )
+from cuffwave.reports.vascular.beats import table_details
+from cuffwave.reports.vascular.edits import edit_blocks, edits_summary
 from cuffwave.reports.vascular.summary import SUMMARY_VERSION, Summary
+from cuffwave.reports.vascular.trends import table_trends
+from cuffwave.reports.vascular.verdict import verdict, warnings_on
 from cuffwave.reports.wording import duration
 from cuffwave.sysid import BeatAnalysis
-
-_FILES = Text("Beside this page, beats.csv has a row for every beat, and summary.json the figures.")
 
 
 def summarise(analysis: BeatAnalysis) -> Summary:
@@ -31,6 +32,8 @@ def summarise(analysis: BeatAnalysis) -> Summary:
         "autonomic": autonomic_summary(analysis.autonomic),
         "standing": [asdict(each) for each in analysis.standing],
         "rhythm": [asdict(each) for each in analysis.rhythm],
+        "edits": edits_summary(analysis),
+        "verdict": asdict(verdict(analysis)),
         "warnings": analysis.warnings,
     }
 
@@ -40,17 +43,27 @@ def in_brief(analysis: BeatAnalysis) -> str:
     return "\n".join("".join(filter(str.isprintable, line)) for line in _sentences(analysis))
 
 
-def page_of(analysis: BeatAnalysis) -> Page:
+def page_of(analysis: BeatAnalysis, record: Sequence[Block]) -> Page:
+    found: list[Block] = [
+        verdict(analysis),
+        table_trends(analysis),
+        warnings_on(analysis, "results", "signals", "beats", "models", "manoeuvres"),
+    ]
     sections: dict[str, list[Block]] = {
-        "What was found": [Warnings(analysis.warnings), Text(" ".join(_sentences(analysis)))],
-        "Autonomic measures": list(autonomic_blocks(analysis.autonomic)),
+        "Overview": [*found, Text(_sentences(analysis)[0])],
+        "Edits": [warnings_on(analysis, "edits"), *edit_blocks(analysis)],
         "Standing": list(standing_blocks(analysis.standing, analysis.tachogram)),
-        "Trends": [_trends(analysis), _FILES],
+        "Autonomic measures": [
+            warnings_on(analysis, "rhythm", "autonomic"),
+            *autonomic_blocks(analysis.autonomic),
+        ],
+        "Settings": list(record),
     }
     return Page(
         title="A monitor's beats",
         subtitle=f"{Path(analysis.source).name} · {duration(_duration_s(analysis))}",
-        sections=[Section(title, blocks) for title, blocks in sections.items() if blocks],
+        sections=sections_of(sections),
+        beats=table_details(analysis),
     )
 
 
@@ -64,28 +77,3 @@ def _sentences(analysis: BeatAnalysis) -> list[str]:
         "the artery is not modelled.",
         *autonomic_sentences(analysis.autonomic, analysis.standing),
     ]
-
-
-def _trends(analysis: BeatAnalysis) -> Figure:
-    beats = analysis.tachogram
-    courses = (
-        (0, "systolic", palette.VERMILION, beats.systolic_mmhg),
-        (0, "mean", palette.BLUE, beats.mean_mmhg),
-        (0, "diastolic", palette.PURPLE, beats.diastolic_mmhg),
-        (1, "heart rate", palette.INK, 60_000 / beats.interval_ms),
-    )
-    traces = []
-    for row, name, colour, values in courses:
-        source = per_event(*figures.broken(beats.time_s, values))
-        line = figures.line(name, colour, width_px=1, source=source, marker={"size": 3})
-        traces.append(figures.in_row(row, line))
-    return timeline(
-        name="trends",
-        caption="The beats that were measured: the lines break at the others. Drag across a "
-        "stretch to zoom in.",
-        traces=traces,
-        panels=[figures.axis("Pressure", "mmHg"), figures.axis("Heart rate", "bpm")],
-        height_px=460,
-        duration_s=float(beats.time_s[-1]),
-        strips=event_spans(analysis.phases, palette.colours_for(p.label for p in analysis.phases)),
-    )

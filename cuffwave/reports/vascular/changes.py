@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from cuffwave.reports import figures, palette
-from cuffwave.reports.page import Block, Figure, Spec, Table, Text
+from cuffwave.reports.page import Block, Figure, Fold, Spec, Table, Text
 from cuffwave.reports.vascular import marks
 from cuffwave.reports.vascular.marks import gain_unit, impulse_unit, unit_of
-from cuffwave.reports.wording import listed, number, p_value
+from cuffwave.reports.wording import decimals_for, interval_cells, listed, number, p_value, spoken
 from cuffwave.sysid import Analysis
 from cuffwave.sysid.artery.contrasts import UNEXPLAINED, Change, Contrast
 
@@ -26,20 +26,68 @@ _NAMES = {
     "pulse_height": "pulse height",
     "heart_rate_bpm": "heart rate",
 }
-_BETWEEN = (
-    "Each phase is compared with the rest before it. The intervals allow for correlation between "
-    "beats and for the number of tests."
+_UNITS = {
+    "transit_ms": "ms",
+    UNEXPLAINED: "ms",
+    "reflection": "",
+    "resonance_hz": "Hz",
+    "heart_rate_bpm": "bpm",
+}
+# In the figure, the measures that a reader looks for first.
+_DRAWN = (
+    *("transit_ms", UNEXPLAINED, "heart_rate_bpm", "systolic", "diastolic", "pulse_height"),
+    *("resonance_hz", "reflection", "peak_gain"),
 )
+_MOST_PANELS = 6
 _BIAS = (
-    "What another heart rate, pulse size or noise would do to the estimates of an unchanged artery "
-    "has been simulated, and taken off."
+    " What another heart rate, pulse size or noise would do to the estimates of an unchanged "
+    "artery has been simulated, and taken off."
 )
-_WITHIN = Text(
-    "Even a rigid pipe gives a rippled surface. The noise floor is the ripple left when the "
-    "recorded pulses go through one fixed model, with noise like that measured. The test is more "
-    "sensitive than the models, so it can find variation that hardly shows above the floor. It "
-    "cannot tell the artery from a sensor whose response drifts."
-)
+
+
+def changes_figure(analysis: Analysis, height_px: int) -> Figure | None:
+    """Each phase against its rest, if any could be tested."""
+    colours = marks.phase_colours(analysis)
+    tested = {label: c for label, c in analysis.contrasts.items() if _tested(c)}
+    largest = sorted(tested, key=lambda label: -tested[label].beats)[:_MOST_DRAWN]
+    found = {
+        name: {
+            label: change
+            for label in tested
+            if label in largest and (change := _tested(tested[label]).get(name))
+            if not change.withheld
+        }
+        for name in _DRAWN
+    }
+    names = [name for name in _DRAWN if found[name]][:_MOST_PANELS]
+    if not names:
+        return None
+    items = [
+        figures.Interval(
+            panel=_measure(analysis, name, capital=True),
+            row=spoken(label),
+            value=change.change,
+            low=change.low,
+            high=change.high,
+            real=change.changed,
+            colour=colours[label],
+        )
+        for label in tested
+        for name in names
+        if (change := found[name].get(label))
+    ]
+    order = [_measure(analysis, name, capital=True) for name in names]
+    rests = marks.rest_named(tested[label] for label in largest)
+    return figures.intervals(
+        "changes",
+        f"Changes from {rests}, with 95 % intervals. A filled dot is a change that was shown; an "
+        "open one is no proof that there was none."
+        + f" The {len(largest)} longest of {len(tested)} phases."
+        * (len(largest) < len(tested)),
+        sorted(items, key=lambda item: order.index(item.panel)),
+        across=2 if len(names) > 2 else 1,
+        height_px=height_px,
+    )
 
 
 def change_sentences(analysis: Analysis) -> Iterator[str]:
@@ -67,26 +115,59 @@ def change_sentences(analysis: Analysis) -> Iterator[str]:
 
 
 def change_blocks(analysis: Analysis) -> Iterator[Block]:
+    if analysis.distal:
+        causes = [
+            f"{spoken(label).capitalize()}:{cause}"
+            for label, contrast in analysis.contrasts.items()
+            if (cause := _about_cause(contrast))
+        ]
+        yield from map(Text, causes[:_MOST_IN_WORDS])
+    if few := [f"“{spoken(label)}”" for label, c in analysis.contrasts.items() if not _tested(c)]:
+        yield Text(f"Too few usable beats to compare with rest: {listed(few)}.")
     if rows := list(_contrast_rows(analysis)):
         withheld = {
             c.withheld for each in analysis.contrasts.values() for c in each.changes.values()
         }
-        yield Text(f"{_BETWEEN} {_BIAS}" if analysis.distal else _BETWEEN)
-        yield Table(
+        table = Table(
             header=["Phase", "Measure", "At rest", "Change", "95 % interval", "p", "Verdict"],
             rows=rows,
             numeric=range(2, 6),
-            caption="Means of the accepted beats. “Not shown” is not proof of no change: the "
-            "interval says how large one could be. A measure is left out where it cannot be "
-            "compared, as gain cannot between two inflations of the cuffs."
+            caption="Means of the accepted beats, against the rest before each phase. The "
+            "intervals allow for correlation between beats and for the number of tests."
+            + _BIAS
+            * bool(analysis.distal)
+            + " A measure is left out where it cannot be compared, as gain cannot between two "
+            "inflations of the cuffs."
+            * bool(analysis.holds)
             + "".join(
                 f" A verdict is withheld since {why}." for why in sorted(filter(None, withheld))
             ),
         )
+        yield Fold("Every test against rest", [table])
     if any(contrast.impulse_change is not None for contrast in analysis.contrasts.values()):
-        yield _where_in_lag(analysis)
+        yield Fold("Where in lag the response changed", [_where_in_lag(analysis)])
     if analysis.variation:
-        yield from (_WITHIN, _variation_table(analysis), _noise_floor(analysis))
+        real = sum(found.real for found in analysis.variation.values())
+        outcome = "more than noise" if real else "no more than noise"
+        where = f" in {real} of {len(analysis.variation)} phases" * (
+            0 < real < len(analysis.variation)
+        )
+        yield Fold(
+            f"Variation from beat to beat: {outcome}{where}",
+            [_variation_table(analysis), _noise_floor(analysis)],
+        )
+
+
+def _tested(contrast: Contrast) -> dict[str, Change]:
+    return {name: each for name, each in contrast.changes.items() if not math.isnan(each.change)}
+
+
+def _measure(analysis: Analysis, name: str, *, capital: bool = False) -> str:
+    unit = (
+        gain_unit(analysis) if name == "peak_gain" else _UNITS.get(name, unit_of(analysis.proximal))
+    )
+    words = _NAMES[name].capitalize() if capital else _NAMES[name]
+    return f"{words} ({unit})" if unit else words
 
 
 def _about_contrast(label: str, contrast: Contrast) -> str:
@@ -118,13 +199,12 @@ def _about_contrast(label: str, contrast: Contrast) -> str:
 def _about_cause(contrast: Contrast) -> str:
     """Whether it was the pressure, the wall or the bed."""
     beyond, reflection, text = contrast.changes[UNEXPLAINED], contrast.changes["reflection"], ""
-    ends = " to ".join(number(end_ms, signed=True) for end_ms in (beyond.low, beyond.high))
-    size = f"{number(beyond.change, signed=True)} ms ({ends})"
+    size = "{} ms ({})".format(*interval_cells(beyond.change, beyond.low, beyond.high, signed=True))
     if beyond.changed:
         wall = "stiffens" if beyond.change < 0 else "relaxes"
         text = f" Pressure does not explain a change of {size}, as when the wall itself {wall}."
     elif contrast.changes["transit_ms"].changed and not math.isnan(beyond.change):
-        text = f" Pressure may explain that: it leaves {size}."
+        text = f" Pressure may explain the change in transit time: it leaves {size}."
     if reflection.changed:
         way, bed = ("rose", "constrict") if reflection.change > 0 else ("fell", "dilate")
         text += (
@@ -135,31 +215,16 @@ def _about_cause(contrast: Contrast) -> str:
 
 
 def _contrast_rows(analysis: Analysis) -> Iterator[list[str]]:
-    units = {
-        "transit_ms": "ms",
-        UNEXPLAINED: "ms",
-        "reflection": "coefficient",
-        "resonance_hz": "Hz",
-        "heart_rate_bpm": "bpm",
-    }
-    units["peak_gain"] = gain_unit(analysis)
     for label, contrast in analysis.contrasts.items():
-        tested = {name: c for name, c in contrast.changes.items() if not math.isnan(c.change)}
-        for index, (name, change) in enumerate(tested.items()):
-            measure = f"{_NAMES[name]} ({units.get(name, unit_of(analysis.proximal))})"
-            yield ["" if index else label, measure, *_change_cells(change)]
+        for index, (name, change) in enumerate(_tested(contrast).items()):
+            yield ["" if index else spoken(label), _measure(analysis, name), *_change_cells(change)]
 
 
 def _change_cells(change: Change) -> list[str]:
-    decimals = min(6, max(0, 1 - math.floor(math.log10(max(change.high - change.change, 1e-9)))))
-    size, low, high = (
-        number(value, decimals, signed=True) for value in (change.change, change.low, change.high)
-    )
     verdict = "withheld" if change.withheld else "changed" if change.changed else "not shown"
     return [
-        number(change.rest, decimals),
-        size,
-        f"{low} to {high}",
+        number(change.rest, decimals_for(change.high - change.change)),
+        *interval_cells(change.change, change.low, change.high, signed=True),
         p_value(change.p_value),
         verdict,
     ]
@@ -179,8 +244,10 @@ def _where_in_lag(analysis: Analysis) -> Figure:
         real = np.where(np.abs(change) > margin, change, np.nan)
         traces += [
             figures.band(lag_ms, change - margin, change + margin, colour, **group),
-            figures.line(label, colour, width_px=1, x=lag_ms, y=change, **group),
-            figures.line(label, colour, width_px=4, x=lag_ms, y=real, showlegend=False, **group),
+            figures.line(spoken(label), colour, width_px=1, x=lag_ms, y=change, **group),
+            figures.line(
+                spoken(label), colour, width_px=4, x=lag_ms, y=real, showlegend=False, **group
+            ),
         ]
     axes = figures.axis("Lag", "ms"), figures.axis("Change", impulse_unit(analysis), zeroline=True)
     return Figure(
@@ -201,7 +268,7 @@ def _variation_table(analysis: Analysis) -> Table:
         ],
         rows=[
             [
-                label or _named(analysis, label),
+                spoken(label) or _named(analysis, label),
                 str(found.beats),
                 number(found.transit_sd_ms, 2),
                 number(found.transit_floor_ms, 2),
@@ -213,7 +280,9 @@ def _variation_table(analysis: Analysis) -> Table:
             for label, found in analysis.variation.items()
         ],
         numeric=range(1, 7),
-        caption="Shares are of the variance. The verdict allows for the number of phases.",
+        caption="The noise floor is the variation left when the recorded pulses go through one "
+        "fixed model, with noise like that measured. Shares are of the variance. The test is "
+        "more sensitive than the models, and cannot tell the artery from a sensor that drifts.",
     )
 
 
@@ -221,7 +290,7 @@ def _noise_floor(analysis: Analysis) -> Figure:
     lag_ms, colours = 1000 * analysis.responses.lag_s, marks.phase_colours(analysis)
     traces = []
     for label, found in list(analysis.variation.items())[:_MOST_DRAWN]:
-        name, colour = label or _named(analysis, label), colours.get(label, palette.INK)
+        name, colour = spoken(label) or _named(analysis, label), colours.get(label, palette.INK)
         shared: Spec = {"x": lag_ms, "legendgroup": figures.literal(name)}
         floor = figures.line(
             f"{name}: floor", colour, y=found.impulse_floor, showlegend=False, **shared

@@ -2,28 +2,32 @@
 
 import numpy as np
 
-from cuffwave._numerics import Bools, Floats
+from cuffwave._numerics import Bools, Complexes, Floats
 from cuffwave.reports import figures, palette
 from cuffwave.reports.page import Figure, Spec
 from cuffwave.reports.vascular.marks import gain_unit, phase_colours
+from cuffwave.reports.wording import spoken
 from cuffwave.sysid import Analysis
 
 _PULSE_BAND_TOP_HZ = 10.0
+_MOST_BEATS = 2000  # of a phase, evenly spread: more would not move its quartiles
 
 
 def frequency_responses(analysis: Analysis) -> Figure:
     accepted = analysis.beats[analysis.beats["accepted"]]
     frequency_hz = analysis.responses.frequency_hz
     heart_hz = 1 / float(accepted["duration_s"].median())
-    panels = np.abs(analysis.responses.frequency_response), phase_deg(analysis, heart_hz)
     groups = _groups(analysis)
     shown = sorted(groups, key=lambda group: -group[2].sum())[: len(palette.CATEGORIES)]
     bands, lines = [], []
     for index, (name, colour, rows) in enumerate(groups):
         if not any(rows is group[2] for group in shown):
             continue
-        for column, values in enumerate(panels):
-            low, median, high = np.percentile(values[rows], (25, 50, 75), axis=0)
+        own = analysis.responses.frequency_response[
+            np.flatnonzero(rows)[:: 1 + rows.sum() // _MOST_BEATS]
+        ]
+        for column, values in enumerate((np.abs(own), _phase_deg(analysis, own, heart_hz))):
+            low, median, high = np.percentile(values, (25, 50, 75), axis=0)
             common: Spec = {"legendgroup": str(index), "showlegend": column == 0}
             band = figures.band(frequency_hz, low, high, colour, legendgroup=str(index))
             line = figures.line(
@@ -62,11 +66,11 @@ def frequency_responses(analysis: Analysis) -> Figure:
     )
 
 
-def phase_deg(analysis: Analysis, heart_hz: float) -> Floats:
+def _phase_deg(analysis: Analysis, responses: Complexes, heart_hz: float) -> Floats:
     """Each beat's unwrapped phase, without the shift that was taken out before fitting."""
     frequency_hz = analysis.responses.frequency_hz
     unshift = np.exp(2j * np.pi * frequency_hz * analysis.alignment.shift_s)
-    wrapped = np.angle(analysis.responses.frequency_response * unshift)
+    wrapped = np.angle(responses * unshift)
     phase = np.unwrap(wrapped, axis=1)
     # Count whole turns from the heart rate, where the model is surest, not from 0 Hz.
     anchor = np.abs(frequency_hz - heart_hz).argmin()
@@ -80,7 +84,7 @@ def _groups(analysis: Analysis) -> list[tuple[str, str, Bools]]:
     unnamed = "outside the phases" if colours else "all accepted beats"
     colours[""] = palette.GREY if colours else palette.BLUE
     return [
-        (label or unnamed, colour, labels == label)
+        (spoken(label) or unnamed, colour, labels == label)
         for label, colour in colours.items()
         if label in labels
     ]

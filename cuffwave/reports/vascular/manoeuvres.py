@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from statistics import median
 
-from cuffwave.reports.page import Block, Table, Text
+from cuffwave.reports.page import Block, Figure, Fold, Table, Text
 from cuffwave.reports.vascular.autonomic import standing_blocks
 from cuffwave.reports.vascular.manoeuvres_figures import (
     cold_pressor_figure,
@@ -17,12 +17,9 @@ from cuffwave.sysid.autonomic.results import ColdPressor, DoubtfulValsalva, Rest
 
 _MOST_FIGURES, _MOST_DOUBTFUL_FIGURES = 3, 6
 
-_VALSALVA = Text(
-    "In a Valsalva manoeuvre, straining first lifts the blood pressure (phase I). It then keeps "
-    "blood from the heart, so the pressure falls, until tightening vessels raise it again (early "
-    "and late II). At the release it drops (III) and overshoots (IV). The Valsalva ratio is the "
-    "longest beat interval within 30 s after the release, over the shortest between phase I and "
-    "8 s after the release. Ectopic and false beats do not count."
+_RATIO = (
+    "The ratio is the longest beat interval within 30 s after the release, over the shortest "
+    "between phase I and 8 s after it. Ectopic and false beats do not count."
 )
 
 
@@ -33,7 +30,6 @@ def manoeuvre_blocks(analysis: Analysis) -> list[Block]:
         *_doubtful_blocks(analysis, found.doubtful_valsalva),
         *_cold_pressor_blocks(analysis, found.cold_pressor),
         *standing_blocks(found.standing, found.tachogram),
-        *_rest_blocks(found.rest),
     ]
 
 
@@ -84,7 +80,6 @@ def _about_cold_pressor(tests: Sequence[ColdPressor]) -> Iterator[str]:
 def _valsalva_blocks(analysis: Analysis, strains: Sequence[Valsalva]) -> Iterator[Block]:
     if not strains:
         return
-    yield _VALSALVA
     yield Table(
         header=(
             "Valsalva",
@@ -110,6 +105,7 @@ def _valsalva_blocks(analysis: Analysis, strains: Sequence[Valsalva]) -> Iterato
             for count, one in enumerate(strains, 1)
         ],
         numeric=(1, 2, 4, 5, 6, 7),
+        caption=_RATIO,
     )
     if any(math.isfinite(p.systolic_mmhg) for one in strains for p in one.phases.values()):
         yield Table(
@@ -135,10 +131,10 @@ def _valsalva_blocks(analysis: Analysis, strains: Sequence[Valsalva]) -> Iterato
             "interval shortens for each mmHg lost in early phase II.",
         )
     yield from _notes("Valsalva", strains)
-    if len(strains) > _MOST_FIGURES:
-        yield Text(f"Only the first {_MOST_FIGURES} manoeuvres are drawn.")
-    for count, one in enumerate(strains[:_MOST_FIGURES], 1):
-        yield valsalva_figure(analysis, one, count)
+    drawn = enumerate(strains[:_MOST_FIGURES], 1)
+    yield from _first_unfolded(
+        [valsalva_figure(analysis, one, n) for n, one in drawn], len(strains)
+    )
 
 
 def _doubtful_blocks(analysis: Analysis, doubtful: Sequence[DoubtfulValsalva]) -> Iterator[Block]:
@@ -154,10 +150,10 @@ def _doubtful_blocks(analysis: Analysis, doubtful: Sequence[DoubtfulValsalva]) -
         caption="These look like a strain, as a monitor's reset or standing up can. They enter no "
         "result. If the subject did strain, give an event “strain” with its onset and duration.",
     )
-    if len(doubtful) > _MOST_DOUBTFUL_FIGURES:
-        yield Text(f"Only the first {_MOST_DOUBTFUL_FIGURES} are drawn.")
-    for count, one in enumerate(doubtful[:_MOST_DOUBTFUL_FIGURES], 1):
-        yield doubtful_figure(analysis, one, count)
+    drawn = enumerate(doubtful[:_MOST_DOUBTFUL_FIGURES], 1)
+    yield from _first_unfolded(
+        [doubtful_figure(analysis, one, n) for n, one in drawn], len(doubtful)
+    )
 
 
 def _cold_pressor_blocks(analysis: Analysis, tests: Sequence[ColdPressor]) -> Iterator[Block]:
@@ -166,8 +162,8 @@ def _cold_pressor_blocks(analysis: Analysis, tests: Sequence[ColdPressor]) -> It
             f"{count}, at {test.start_s:.0f} s",
             name,
             number(response.baseline, 0),
-            number(response.peak_change, signed=True),
-            number(response.mean_change, signed=True),
+            number(response.peak_change, 0, signed=True),
+            number(response.mean_change, 0, signed=True),
             number(response.recovery_s, 0),
         )
         for count, test in enumerate(tests, 1)
@@ -187,11 +183,19 @@ def _cold_pressor_blocks(analysis: Analysis, tests: Sequence[ColdPressor]) -> It
             "of a 10 s average. Recovery runs from the end until a quarter of the peak is left.",
         )
     yield from _notes("Cold pressor", tests)
-    for count, test in enumerate(tests[:_MOST_FIGURES], 1):
-        yield cold_pressor_figure(analysis, test, count)
+    drawn = enumerate(tests[:_MOST_FIGURES], 1)
+    yield from _first_unfolded(
+        [cold_pressor_figure(analysis, one, n) for n, one in drawn], len(tests)
+    )
 
 
-def _rest_blocks(rest: Rest) -> Iterator[Block]:
+def _first_unfolded(drawn: Sequence[Figure], of: int) -> Iterator[Block]:
+    yield from drawn[:1]
+    if len(drawn) > 1:
+        yield Fold(f"Draw {len(drawn) - 1} more" + f", of {of - 1}" * (of > len(drawn)), drawn[1:])
+
+
+def rest_blocks(rest: Rest) -> Iterator[Block]:
     if math.isfinite(rest.baroreflex_ms_per_mmhg):
         where = "At rest" if rest.tagged else "Away from any manoeuvre"
         low, high = (

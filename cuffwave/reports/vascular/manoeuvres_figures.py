@@ -14,7 +14,7 @@ from cuffwave.sysid.autonomic.cold_pressor import BASELINE_S
 from cuffwave.sysid.autonomic.results import ColdPressor, DoubtfulValsalva, Interval, Valsalva
 
 _DRAWN_HZ = 100.0
-_HEIGHT_PX = 480
+_HEIGHT_PX = 380
 _UNUSABLE = ("gap", "flat", "clipped", "ectopic", "no pulse")
 
 

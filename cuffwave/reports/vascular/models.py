@@ -5,7 +5,7 @@ import numpy as np
 from cuffwave.reports import figures, palette
 from cuffwave.reports.page import Figure, Table
 from cuffwave.reports.vascular.marks import gain_unit, impulse_unit, unit_of
-from cuffwave.reports.wording import number
+from cuffwave.reports.wording import decimals_for, number
 from cuffwave.sessions import Channel
 from cuffwave.sysid import Analysis
 from cuffwave.sysid.artery.variation import Z_95
@@ -22,6 +22,7 @@ def one_beat(analysis: Analysis) -> list[Figure]:
     if se_ms.isna().all():
         return []
     row = int(np.nanargmin(np.abs(se_ms - se_ms.median())))
+    margin_ms = Z_95 * se_ms.iloc[row]
     panels = (
         (1000 * responses.lag_s, responses.impulse[row], responses.impulse_se[row], -np.inf),
         (
@@ -47,7 +48,8 @@ def one_beat(analysis: Analysis) -> list[Figure]:
         Figure(
             name="one-beat",
             caption=f"A beat of usual uncertainty, at {responses.onset_s[row]:.1f} s, with its "
-            f"95 % confidence bands. Its transit time is good to ±{Z_95 * se_ms.iloc[row]:.2f} ms.",
+            f"95 % confidence bands. Its transit time is good to "
+            f"±{number(margin_ms, decimals_for(margin_ms))} ms.",
             traces=traces,
             layout=figures.layout(340, **figures.columns(axes), showlegend=False),
         )
@@ -130,6 +132,7 @@ def settings_table(analysis: Analysis) -> Table:
     ]
     if analysis.distal is None:
         return Table(header=["Setting", "As used"], rows=channels)
+    timing = "the upstrokes" if settings.method == "upstroke" else "the impulse response's edge"
     return Table(
         header=["Setting", "As used"],
         rows=[
@@ -138,9 +141,9 @@ def settings_table(analysis: Analysis) -> Table:
             ("Distance", f"{analysis.distance_cm:g} cm" if analysis.distance_cm else "not given"),
             ("Lag between the upstrokes", f"{number(1000 * alignment.lag_s)} ms"),
             ("Delay taken out before fitting", f"{number(1000 * alignment.shift_s)} ms"),
-            ("Method", settings.method),
+            ("Transit time from", timing),
             ("Beats that lend a model their shape", str(settings.borrowed_beats or "none")),
-            ("Criterion for the orders", settings.criterion),
+            ("Criterion for the orders", settings.criterion.upper()),
             ("Fit rate", f"{settings.fit_rate_hz:g} Hz"),
             ("Low-pass filter on both pulses", f"{settings.cutoff_hz:g} Hz"),
             ("Poles, na", _span(*settings.na)),

@@ -7,7 +7,7 @@ import numpy as np
 from cuffwave.reports import figures, palette
 from cuffwave.reports.page import Figure
 from cuffwave.reports.vascular import marks
-from cuffwave.reports.wording import number
+from cuffwave.reports.wording import number, spoken
 from cuffwave.sysid import Analysis
 
 _MOST_POINTS = 3000
@@ -39,13 +39,15 @@ def against_pressure(analysis: Analysis) -> list[Figure]:
     stride = 1 + len(accepted) // _MOST_POINTS
     traces = []
     for label, own in accepted[::stride].groupby("phase", sort=False):
-        name = label or ("outside the phases" if colours else "accepted beats")
+        name = spoken(label) or ("outside the phases" if colours else "accepted beats")
         colour = colours.get(label, palette.GREY if colours else palette.BLUE)
         dots = figures.points(
             name, colour, x=own["proximal_diastolic"].to_numpy(), y=own["transit_ms"].to_numpy()
         )
         dots["marker"] |= {"size": 5, "opacity": 0.6}
-        traces.append(dots)
+        traces.append(
+            dots | {"customdata": own["onset_s"].to_numpy() + 0.1, "meta": {"beat": "customdata"}}
+        )
     mmhg = accepted["proximal_diastolic"]
     ends_mmhg = np.array([mmhg.min(), mmhg.max()])
     ends_ms = accepted["transit_ms"].mean() + found.ms_per_mmhg * (ends_mmhg - mmhg.mean())
@@ -58,6 +60,6 @@ def against_pressure(analysis: Analysis) -> list[Figure]:
             "below the others at the same pressure has a stiffer wall."
             + (f" One beat in {stride} is drawn." if stride > 1 else ""),
             traces=traces,
-            layout=figures.layout(400, **figures.columns([axes]), showlegend=True),
+            layout=figures.layout(340, **figures.columns([axes]), showlegend=True),
         )
     ]

@@ -4,72 +4,75 @@ from cuffwave.reports import figures, palette
 from cuffwave.reports.page import Figure, Table
 from cuffwave.reports.timeline import on_trace, sampled, timeline
 from cuffwave.reports.vascular import marks
+from cuffwave.reports.vascular.edits import edit_pins
 from cuffwave.reports.vascular.marks import unit_of
 from cuffwave.reports.vascular.summary import Summary
-from cuffwave.reports.wording import number
+from cuffwave.reports.wording import listed, number
 from cuffwave.sysid import Analysis
 from cuffwave.sysid.cardiac.screening import REASONS
 
 _OPENING_S = 10.0
-_LONG_RECORDING_S = 2 * 3600
-# The channel (proximal, distal, ECG), the column of the table, and how the landmark is drawn.
+# Of the copy that is drawn: its usual rate, its rate for a day's recording, and its most bytes.
+_PULSE_COPY, _ECG_COPY = (125, 40, 1.2e6), (250, 100, 1.8e6)
+_DAY_S = 24 * 3600
+# The site, the column of the table, and how the landmark is drawn.
 _LANDMARKS = (
-    (0, "onset_s", "foot", "triangle-up", palette.GREEN),
-    (0, "proximal_peak_s", "systolic peak", "circle", palette.VERMILION),
-    (0, "proximal_notch_s", "dicrotic notch", "diamond", palette.ORANGE),
-    (1, "distal_foot_s", "foot", "triangle-up", palette.GREEN),
-    (1, "distal_peak_s", "systolic peak", "circle", palette.VERMILION),
-    (1, "distal_notch_s", "dicrotic notch", "diamond", palette.ORANGE),
-    (2, "r_peak_s", "R peak", "circle", palette.PURPLE),
+    ("proximal", "onset_s", "foot", "triangle-up", palette.GREEN),
+    ("proximal", "proximal_peak_s", "systolic peak", "circle", palette.VERMILION),
+    ("proximal", "proximal_notch_s", "dicrotic notch", "diamond", palette.ORANGE),
+    ("distal", "distal_foot_s", "foot", "triangle-up", palette.GREEN),
+    ("distal", "distal_peak_s", "systolic peak", "circle", palette.VERMILION),
+    ("distal", "distal_notch_s", "dicrotic notch", "diamond", palette.ORANGE),
+    ("ecg", "r_peak_s", "R peak", "circle", palette.PURPLE),
 )
 
 
 def signals(analysis: Analysis) -> Figure:
     duration_s, alignment = marks.duration_s(analysis), analysis.alignment
-    pulse_hz, ecg_hz = (125, 250) if duration_s <= _LONG_RECORDING_S else (60, 125)
-    shown = [
-        (analysis.proximal, pulse_hz, alignment.proximal_inverted),
-        *([(analysis.distal, pulse_hz, alignment.distal_inverted)] if analysis.distal else []),
-        *([(analysis.ecg, ecg_hz, False)] if analysis.ecg else []),
-    ]
-    traces, panels, rates = [], [], []
-    for row, (channel, rate_hz, inverted) in enumerate(shown):
-        source = sampled(channel, rate_hz)
+    inverted = {"proximal": alignment.proximal_inverted, "distal": alignment.distal_inverted}
+    shown, traces, panels, rates = marks.shown_channels(analysis), [], [], []
+    for row, (site, channel) in enumerate(shown.items()):
+        usual_hz, day_hz, most_bytes = _ECG_COPY if site == "ecg" else _PULSE_COPY
+        rate_hz = min(usual_hz, day_hz * max(1, _DAY_S / duration_s))
+        source = sampled(channel, rate_hz, most_bytes)
         line = figures.line(
             channel.name, palette.INK, width_px=1.2, showlegend=False, source=source
         )
         traces.append(figures.in_row(row, line))
-        name = f"{channel.name}, turned over" if inverted else channel.name
+        name = f"{channel.name}, turned over" if inverted.get(site) else channel.name
         panels.append(figures.axis(name, unit_of(channel), separator="<br>"))
-        rates.append(f"“{channel.name}” at {source['rate_hz']:.4g} Hz")
+        rates.append(f"{source['rate_hz']:.0f}")
 
     # A beat without a pulse has an onset too, but that is a guess and no foot.
     beats = analysis.beats
     beats = beats.assign(onset_s=beats["onset_s"].where(beats["proximal_peak_s"].notna()))
-    present = [site for site, has in enumerate((True, analysis.distal, analysis.ecg)) if has]
     for site, column, name, symbol, colour in _LANDMARKS:
-        if site in present:
-            row = present.index(site)
+        if site in shown:
+            row = list(shown).index(site)
             source = on_trace(row, beats[column].to_numpy())
             dots = figures.points(
-                name, colour, symbol=symbol, legendgroup=name, showlegend=site != 1, source=source
+                name,
+                colour,
+                symbol=symbol,
+                legendgroup=name,
+                showlegend=site != "distal",
+                source=source,
             )
             traces.append(figures.in_row(row, dots))
 
     start_s = max(0.0, float(beats.loc[beats["accepted"], "onset_s"].iloc[0]) - 1)
     return timeline(
         name="signals",
-        caption="Rejected beats are shaded by reason, on the proximal pulse's time. Landmarks "
-        "appear once about a minute or less is in view. Drag across a stretch to zoom in. "
-        f"Drawn from copies for display: {', '.join(rates)}.",
+        caption="Rejected beats are shaded by reason. Drawn at "
+        f"{listed(list(dict.fromkeys(rates)))} Hz. Drag to zoom in, or click a beat.",
         traces=traces,
         panels=panels,
-        height_px=130 + 160 * len(shown),
+        height_px=110 + 130 * len(shown),
         duration_s=duration_s,
         strips=marks.phase_spans(analysis) + marks.rhythm_spans(analysis),
         shades=marks.reason_spans(analysis),
+        pins=edit_pins(analysis),
         window_s=(start_s, start_s + _OPENING_S),
-        shade_name="Rejected",
     )
 
 

@@ -8,7 +8,9 @@ import pandas as pd
 
 from cuffwave._version import __version__
 from cuffwave.reports.vascular.autonomic import autonomic_summary
+from cuffwave.reports.vascular.edits import edits_summary
 from cuffwave.reports.vascular.marks import duration_s, gain_unit, impulse_unit
+from cuffwave.reports.vascular.verdict import verdict
 from cuffwave.sessions.hdf5_writer import built_in_memory
 from cuffwave.sysid import Analysis
 
@@ -95,6 +97,8 @@ def summarise(analysis: Analysis) -> Summary:
             {"start_s": start_s, "end_s": end_s, "cuff_mmhg": mmhg}
             for (start_s, end_s), mmhg in zip(holds.spans_s, holds.mmhg, strict=True)
         ],
+        "edits": edits_summary(analysis),
+        "verdict": asdict(verdict(analysis)),
         "warnings": analysis.warnings,
         "settings": asdict(analysis.settings),
     }

@@ -213,7 +213,7 @@ class Corrections:
         unmatched = [each for each in self._records if not (each.matched or each.from_event)]
         texts = list(map(_about_unmatched, unmatched))
         for text in _first_few(texts, "more edits match nothing. The report lists them."):
-            yield Caution(text, "edits", "An edit matches nothing")
+            yield Caution(text, "unmatched edits", "An edit matches nothing")
         names = (each.edit.label for each in self._records if each.from_event)
         if name := next((name for name in names if name[3:4].islower()), None):
             yield Caution(
