@@ -19,21 +19,19 @@ def decimals_for(margin: float) -> int:
 
 
 def interval_cells(
-    value: float, low: float, high: float, *, signed: bool = False, digits: int = 6
+    value: float, low: float, high: float, *, signed: bool = False, most: int = 6
 ) -> tuple[str, str]:
-    """A value and its interval, with the decimals that the interval supports, up to `digits`."""
-    decimals = decimals_for((high - low) / 2)
-    if 0 < (size := max(abs(low), abs(high))) < math.inf:
-        decimals = max(0, min(decimals, digits - 1 - math.floor(math.log10(size))))
+    """A value and its interval, with the decimals that the interval supports, up to `most`."""
+    decimals = min(most, decimals_for((high - low) / 2))
     middle, *ends = (number(each, decimals, signed=signed) for each in (value, low, high))
     return middle, " to ".join(ends) if math.isfinite(high - low) else "–"
 
 
 def with_interval(
-    value: float, low: float, high: float, *, signed: bool = False, digits: int = 6
+    value: float, low: float, high: float, *, signed: bool = False, most: int = 6
 ) -> str:
     """As in "−4.1 (−5.0 to −3.2)"."""
-    middle, ends = interval_cells(value, low, high, signed=signed, digits=digits)
+    middle, ends = interval_cells(value, low, high, signed=signed, most=most)
     return middle if ends == "–" else f"{middle} ({ends})"
 
 

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from typing import get_args
 
 import h5py
 import numpy as np
@@ -8,7 +9,9 @@ import pytest
 
 from cuffwave import Event, InputError
 from cuffwave.reports import vascular, write_vascular
-from cuffwave.sysid import analyse
+from cuffwave.reports.vascular.verdict import verdict
+from cuffwave.sysid import Edit, analyse
+from cuffwave.sysid.cautions import Caution, Topic
 from tests.recordings import resting
 
 
@@ -45,3 +48,34 @@ def test_a_failure_leaves_the_earlier_report(analysis, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         write_vascular(analysis, tmp_path, overwrite=True)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"beats.csv": "earlier"}
+
+
+def test_the_summary_lists_every_edit(tmp_path):
+    edits = [
+        Edit(onset_s=10, duration_s=3, action="exclude", reason="coughed"),
+        Edit(onset_s=9000, action="reject"),
+    ]
+    analysis = analyse(resting().session, edits=edits)
+    write_vascular(analysis, tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    excluded, unmatched = summary["edits"]
+    assert excluded["beats"] == (analysis.beats["reject_reason"] == "excluded").sum() > 0
+    assert (excluded["reason"], excluded["matched"], unmatched["matched"]) == (
+        "coughed",
+        True,
+        False,
+    )
+    assert summary["verdict"]["reasons"][0] == ["care", "An edit matches nothing"]
+
+
+def test_the_verdict_follows_the_worst_doubt(analysis):
+    assert verdict(analysis).level == "good"
+    swapped = verdict(analyse(resting().session, proximal="distal", distal="proximal"))
+    assert (swapped.level, swapped.reasons[0][1]) == ("bad", "The two pulses are probably swapped")
+
+
+def test_every_warning_stands_on_the_page(analysis, tmp_path):
+    topics = set(get_args(Topic)) - {"unmatched edits"}  # which the table of edits shows
+    warnings = ("Of no topic.", *(Caution(f"Beware of {topic}.", topic) for topic in topics))
+    page = write_vascular(replace(analysis, warnings=warnings), tmp_path).read_text("utf-8")
+    assert [page.count(f"<li>{warning}</li>") for warning in warnings] == [1] * len(warnings)

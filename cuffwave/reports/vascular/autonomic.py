@@ -190,7 +190,8 @@ def _rounded(value: float) -> str:
 def _with_interval(estimate: Estimate) -> str:
     if estimate.withheld:
         return "–"
-    return with_interval(estimate.value, estimate.low, estimate.high, digits=3)
+    most = 1 if estimate.value >= 10 else 2
+    return with_interval(estimate.value, estimate.low, estimate.high, most=most)
 
 
 def _spectra(phases: list[tuple[str, Autonomic]]) -> Iterator[Figure]:

@@ -270,8 +270,8 @@ def _variation_table(analysis: Analysis) -> Table:
             [
                 spoken(label) or _named(analysis, label),
                 str(found.beats),
-                number(found.transit_sd_ms, 2),
-                number(found.transit_floor_ms, 2),
+                number(found.transit_sd_ms, 1 + (found.transit_sd_ms < 1)),
+                number(found.transit_floor_ms, 1 + (found.transit_sd_ms < 1)),
                 number(100 * found.transit_real_share, 0),
                 number(100 * found.impulse_real_share, 0),
                 p_value(found.p_value),
