@@ -52,14 +52,17 @@ class _Exported(Form):
 
 
 class Actions:
-    """Each starts a task, whose result names what it made."""
+    """Each starts a task, whose result names what it made.
+
+    An item that is `known`, as one that was just recorded, need not wait for the catalogue.
+    """
 
     def __init__(self, library: Library, catalogue: Catalogue, tasks: Tasks) -> None:
         self._library, self._catalogue, self._tasks = library, catalogue, tasks
 
-    def analyse(self, order: Order) -> Task:
+    def analyse(self, order: Order, known: Item | None = None) -> Task:
         """A vascular report is renewed in place, so that its address stays. Others are new."""
-        sources, item = self._sources(order)
+        sources, item = self._sources(order, known)
         if item.analysis != "vascular":
             return self._make("Analysing", item, "-report", "", _evaluate, item.analysis, sources)
         if order.others:
@@ -68,8 +71,8 @@ class Actions:
         earlier = list(filter(self._is_all_inside, map(self._library.path, own)))
         return self._make("Analysing", item, "-report", "", _analyse, sources[0], earlier)
 
-    def train(self, order: Training) -> Task:
-        sources, item = self._sources(order)
+    def train(self, order: Training, known: Item | None = None) -> Task:
+        sources, item = self._sources(order, known)
         if item.analysis == "vascular":
             raise FieldError("Models learn from EMG or EEG. Choose one of them.", "analysis")
         add_to = self._library.existing(order.add_to, "add_to") if order.add_to else None
@@ -109,7 +112,7 @@ class Actions:
         path = self._library.path(item.name)
         return self._tasks.start(f"Reading {item.name}", _describe, item.analysis, path, brief=True)
 
-    def _sources(self, order: Order) -> tuple[list[Source], Item]:
+    def _sources(self, order: Order, known: Item | None) -> tuple[list[Source], Item]:
         """Files that have no choices of their own are read as the first is."""
         first = self._library.source(order.name, order.choices)
         self._library.keep(first.name, first.choices)
@@ -118,7 +121,7 @@ class Actions:
         for name in dict.fromkeys(name for name in order.others if name != first.name):
             has_own = self._library.choices_file(name).exists()
             sources.append(self._library.source(name, None if has_own else shared))
-        item = self._catalogue.item(order.name)
+        item = known or self._catalogue.item(order.name)
         if not item.analysis:
             raise FieldError(item.trouble or "Choose what to analyse.", "analysis")
         return sources, item

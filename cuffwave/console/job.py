@@ -1,144 +1,48 @@
-"""One use of the devices, to look at the signals or to record: its settings, folder and thread."""
+"""One use of the devices, on a thread of its own: to look at the signals, or to record."""
 
-import re
-import sys
 import threading
 import traceback
-from concurrent.futures import Future
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from itertools import count
 from pathlib import Path
-from typing import Annotated
-
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from cuffwave._errors import InputError
-from cuffwave._input import reading
-from cuffwave.console import workers
+from cuffwave.console import plan, workers
 from cuffwave.console.artery import LiveArtery
+from cuffwave.console.library import Library
+from cuffwave.console.messages import Problem, explain
 from cuffwave.console.page_operator import PageOperator
+from cuffwave.console.plan import JobSpec, pointing_to
 from cuffwave.console.recognition import Recognition
-from cuffwave.drivers import Calibration
+from cuffwave.console.tasks import Task
+from cuffwave.console.web import Form
+from cuffwave.drivers import CuffRig
 from cuffwave.drivers.device import EndOfStream
 from cuffwave.drivers.registry import connect_all
-from cuffwave.protocols import load
-from cuffwave.protocols.language.files import built_in, override_cues
 from cuffwave.protocols.recording.operator import Request, Scene
-from cuffwave.protocols.recording.recorder import Recorded, Recorder, require_target
+from cuffwave.protocols.recording.recorder import Recorded, Recorder
 from cuffwave.protocols.recording.runner import record_continuously, run_protocol
 from cuffwave.protocols.recording.streams import Streams
-from cuffwave.sessions import hdf5
-from cuffwave.sessions.journal import journal_of
-
-Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=2000)]
-
-_PLAIN_NAME = re.compile(r"\w[\w .+()-]{0,120}")
 
 
-class JobSpec(BaseModel):
-    """Without `output` nothing is recorded. Files are names in the console's folder."""
+class DeviceJob(ABC):
+    """What needs no device to check is checked when a job is made."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    devices: list[Text] = Field(min_length=1, max_length=8)
-    names: list[Text] = []
-    roles: list[Text] = []
-    speed: float = Field(default=1.0, gt=0)
-    calibration: Text = ""
-    protocol: Text = ""
-    cues: list[Text] = []
-    repeats: int | None = None
-    subject: Text = ""
-    output: Text = ""
-    model: Text = ""
-    send_to: Text = ""
-    adapt: bool = False
-    unknown: bool = False
-
-
-class TrainSpec(BaseModel):
-    """The options of `emg train`. EEG takes none of them."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    ring: bool = False
-    add_to: Text = ""
-    target: list[Text] = []
-    window_s: float | None = None
-    step_s: float | None = None
-    context_s: float | None = None
-
-
-class CueShown(BaseModel):
-    number: int
-    ago_ms: float = Field(ge=0, le=60_000)
-
-
-class Folder:
-    """The one folder in which the console reads protocols and models, and writes."""
-
-    def __init__(self, path: Path) -> None:
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot use {path}: {error.strerror}. Choose another.") from error
-        self.path = path.resolve()
-
-    def file(self, name: str) -> Path:
-        if not _PLAIN_NAME.fullmatch(name):
-            raise InputError(
-                f"{name!r} cannot be a file's name. Use letters, digits, - and _, and no folder."
-            )
-        return self.path / name
-
-    def names(self, suffix: str) -> list[str]:
-        found = (path.name for path in self.path.glob(f"*{suffix}"))
-        return sorted(filter(_PLAIN_NAME.fullmatch, found))
-
-    def models(self, kind: str = "") -> list[str]:
-        return [name for name in self.names(".h5") if _is_model(self.path / name, kind)]
-
-    def unused(self, stem: str, suffix: str) -> Path:
-        paths = (self.path / f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
-        return next(path for path in paths if not (path.exists() or journal_of(path).exists()))
-
-
-def _is_model(path: Path, kind: str) -> bool:
-    try:
-        with reading(path, "a model"), hdf5.opened(path) as file:
-            is_model = hdf5.text_of(file, "format") == "cuffwave-model"
-            return is_model and kind in ("", hdf5.text_of(file, "kind"))
-    except InputError:
-        return False
-
-
-class Job:
-    """Runs on its own thread. What needs no device to check is checked when it is made."""
-
-    def __init__(self, spec: JobSpec, folder: Folder, pool: workers.Pool) -> None:
-        self.spec, self._folder, self._pool = spec, folder, pool
+    def __init__(self, spec: JobSpec, library: Library, asked_as: Form) -> None:
+        self.spec, self.library, self.asked_as = spec, library, asked_as
         self.operator = PageOperator()
-        self.recorded: Recorded | None = None
-        self.error = ""
-        self.report: Future[str] | None = None
-        self.artery: LiveArtery | None = None
-        self.recognition: Recognition | None = None
-        self.learns = ""  # emg or eeg, if the recording can be trained on
-        self._protocol, self.path = None, None
-        if spec.output:
-            self.path = folder.file(spec.output.removesuffix(".h5") + ".h5")
-            require_target(self.path, overwrite=False)
-            if spec.protocol:
-                name = spec.protocol
-                chosen = load(name if name in built_in() else folder.file(name))
-                self._protocol = override_cues(chosen, spec.cues, spec.repeats)
-        self._model = folder.file(spec.model) if spec.model else None
-        self._gains = Calibration.read(folder.file(spec.calibration)) if spec.calibration else None
-        self._thread = threading.Thread(target=self._work)
+        self.problem = Problem("")
+        self._thread = threading.Thread(target=self._attend)
 
     @property
     def active(self) -> bool:
         return self._thread.is_alive()
+
+    @property
+    def gives_way(self) -> bool:
+        """Whether the next job may end this one."""
+        return not self.active
 
     def begin(self) -> None:
         self._thread.start()
@@ -146,54 +50,92 @@ class Job:
     def join(self) -> None:
         self._thread.join()
 
-    def _work(self) -> None:
-        spec = self.spec
+    @abstractmethod
+    def _work(self) -> None: ...
+
+    def _attend(self) -> None:
         try:
-            with ExitStack() as stack:
-                opened = connect_all(spec.devices, speed=spec.speed, calibration=self._gains)
-                streams = Streams(stack.enter_context(opened), spec.names, spec.roles)
-                if self._model:
-                    self.recognition = stack.enter_context(
-                        Recognition.opened(
-                            self._model,
-                            streams,
-                            spec.send_to,
-                            adapt=spec.adapt,
-                            unknown=spec.unknown,
-                        )
-                    )
-                    self.operator.listeners.append(self.recognition)
-                if self.path:
-                    self._record(Recorder(streams, self.operator, self.path, overwrite=False))
-                else:
-                    self._watch(streams)
+            self._work()
         except InputError as error:
-            self.error = "" if self.operator.declined else str(error)
+            if not self.operator.declined:
+                self.problem = explain(error, self.library.folder)
         except Exception as error:  # noqa: BLE001 (shown on the page, and in full in the terminal)
-            self.error = (
-                f"The program failed: {error!r}. {' '.join(getattr(error, '__notes__', ()))}"
-            )
-            traceback.print_exc(file=sys.stderr)
+            told = " ".join((explain(error).error, *getattr(error, "__notes__", ())))
+            self.problem = explain(told, self.library.folder)
+            traceback.print_exc()
+
+
+class Job(DeviceJob):
+    """`start_report` is given the kind of report and the recording, once that is saved."""
+
+    def __init__(
+        self,
+        spec: JobSpec,
+        library: Library,
+        pool: workers.Pool,
+        start_report: Callable[[str, Path], Task],
+    ) -> None:
+        super().__init__(spec, library, spec)
+        self._pool, self._start_report = pool, start_report
+        self.recorded: Recorded | None = None
+        self.report: Task | None = None
+        self.training: Task | None = None
+        self.artery: LiveArtery | None = None
+        self.recognition: Recognition | None = None
+        self.learns = ""  # emg or eeg, if the recording can be trained on
+        self._protocol = plan.protocol_of(spec, library) if spec.records else None
+        self._model = library.existing(spec.model, "model") if spec.model else None
+        self._gains = plan.calibration_of(spec.calibration, library)
+        self.path = plan.session_path(spec, self._protocol, library) if spec.records else None
+
+    @property
+    def gives_way(self) -> bool:
+        return not (self.active and self.path)
+
+    def _work(self) -> None:
+        with ExitStack() as stack:
+            if self.path:
+                stack.callback(self.library.release, self.path)
+            streams = self._connect(stack)
+            if self._model:
+                with pointing_to("model"):
+                    opened = Recognition.opened(self._model, streams, self.spec)
+                    self.recognition = stack.enter_context(opened)
+                self.operator.listeners.append(self.recognition)
+            if self.path:
+                self._record(Recorder(streams, self.operator, self.path, overwrite=False))
+            else:
+                self._watch(streams)
+
+    def _connect(self, stack: ExitStack) -> Streams:
+        spec = self.spec
+        with pointing_to("more" if spec.devices[1:] else "port"):
+            opened = connect_all(spec.devices, speed=spec.speed, calibration=self._gains)
+            Streams(devices := stack.enter_context(opened))
+        with pointing_to("names"):
+            Streams(devices, spec.names)
+        with pointing_to("roles"):
+            return Streams(devices, spec.names, spec.roles)
 
     def _record(self, recorder: Recorder) -> None:
         protocol, streams = self._protocol, recorder.streams
+        if isinstance(recorder.device, CuffRig):
+            self.operator.rig = recorder.device
         if protocol is None:
             self.recorded = record_continuously(recorder, None, self.spec.subject)
             return
-        for warning in protocol.warnings:
-            self.operator.notify(f"In the protocol, {warning}")
+        roles = {channel.role for stream in streams.all for channel in stream.channels}
+        self.learns = plan.learns_from(protocol, roles)
+        for warning in plan.warnings_of(protocol, self.learns):
+            self.operator.notify(warning)
+        if self.recognition:
+            self.recognition.cues = tuple(sorted(plan.count_cues(protocol)))
         if protocol.uses_cuffs:
             self.artery = LiveArtery(streams.leader, self._pool)
             self.operator.listeners.append(self.artery)
-        recorded = run_protocol(protocol, recorder, subject=self.spec.subject)
-        roles = {channel.role for stream in streams.all for channel in stream.channels}
-        if not protocol.uses_cuffs:
-            wanted = ("eeg", "emg") if protocol.name == "arms" else ("emg", "eeg")
-            self.learns = next((role for role in wanted if role in roles), "")
+        self.recorded = run_protocol(protocol, recorder, subject=self.spec.subject)
         if kind := "vascular" if protocol.uses_cuffs else self.learns:
-            directory = self._folder.unused(f"{recorded.path.stem}-report", "")
-            self.report = self._pool.submit(workers.report, kind, recorded.path, directory)
-        self.recorded = recorded
+            self.report = self._start_report(kind, self.recorded.path)
 
     def _watch(self, streams: Streams) -> None:
         """Nothing is stored and no pump runs. A virtual subject goes through a model's motions."""

@@ -50,7 +50,9 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "rest": ("Rest", "--rest"),
     "classes": ("Other movements", "--classes"),
     # Recording
-    "devices": ("Further devices",),
+    **dict.fromkeys(("devices", "more"), ("Further devices",)),
+    "rig": ("Rig's name",),
+    "send_to": ("Send decisions to",),
     "output": ("Session's name",),
     "speed": ("Speed, on sim", "--speed"),
     "cues": ("Motions to cue", "--cues"),
@@ -65,11 +67,11 @@ FIELDS: dict[str, tuple[str, ...]] = {
 _FIELD_OF_FLAG = {flag: field for field, (_, *flags) in FIELDS.items() for flag in flags}
 # With its placeholder, as in "--rate HZ" or "--rename OLD=NEW".
 _FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]*)(?: [A-Z]{2,}(?:,[A-Z]+)*\b(?!=))?")
-_SELF_TEST = "`cuffwave selftest`"
+_IN_A_COMMANDS_PLACE = {"`cuffwave selftest`": "the self-test", "`emg train --add-to`": "--add-to"}
 _QUOTED = re.compile(r"`([^`]*)`")
 _COMMAND = re.compile(r"(cuffwave|emg|eeg|dask|sudo) ")
 _PYTHON_ASIDE = re.compile(r" \([^()]*\bPython\b[^()]*\)")
-_FOR_A_TERMINAL = re.compile(r"(?<![\w-])--[a-z]|`|\bin Python\b")
+_FOR_A_TERMINAL = re.compile(r"(?<![\w-])(?:--[a-z]|-o\b)|`|\bin Python\b")
 _SENTENCE_END = re.compile(r"(?<=[.?!]) +(?=[A-Z`“-])")
 _LAST_ALTERNATIVE = re.compile(r"(.*)(?:, or |; |: |, and )", re.DOTALL)
 _DEMANDS = {
@@ -128,7 +130,9 @@ def plain(text: str, folder: Path | None = None, fields: Collection[str] = FIELD
     def quoted(code: re.Match[str]) -> str:
         return code[0] if _COMMAND.match(code[1]) or "--" in code[1] else f"“{code[1]}”"
 
-    text = _QUOTED.sub(quoted, text.replace(_SELF_TEST, "the self-test"))
+    for command, words in _IN_A_COMMANDS_PLACE.items():
+        text = text.replace(command, words)
+    text = _QUOTED.sub(quoted, text)
     if folder:
         text = text.replace(f"{folder}{os.sep}", "")
     cause, *rest = _SENTENCE_END.split(_FLAG.sub(label, _PYTHON_ASIDE.sub("", text)))

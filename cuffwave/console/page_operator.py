@@ -5,12 +5,15 @@ import threading
 import time
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 from cuffwave._errors import InputError
+from cuffwave.drivers import CuffRig
 from cuffwave.drivers.device import Block, Edge
 from cuffwave.protocols.recording.operator import Operator, Request, Scene, Status
 from cuffwave.sessions.labels import SHOWN_PREFIX
+from cuffwave.sessions.session import Outcome
 
 _BUTTONS = {"continue": Request.CONTINUE, "mark": Request.MARK, "end": Request.END_STEP}
 _MAX_NOTICES = 6
@@ -24,11 +27,24 @@ class Listener(Protocol):
     ) -> None: ...
 
 
+@dataclass(frozen=True, slots=True)
+class Ending:
+    number: int  # as a cue's
+    outcome: Outcome
+    tasks: tuple[str, ...]  # those that the subject was in the middle of
+    at_s: float  # on the monotonic clock
+
+
 class PageOperator(Operator):
     def __init__(self) -> None:
         self.status: Status | None = None
         self.question: tuple[int, str] | None = None
         self.cue: tuple[int, Scene] | None = None
+        self.ending: Ending | None = None
+        self.hazard: str | None = None  # "" once the device was seen to be safe
+        self.rig: CuffRig | None = None  # if its cuffs may be inflated
+        self.emptying: list[tuple[float, ...]] = []  # its time and both pressures, from the stop on
+        self.markers: tuple[tuple[int, float], ...] = ()  # number and time
         self.notices: tuple[str, ...] = ()
         self.listeners: list[Listener] = []
         self.declined = False
@@ -74,6 +90,7 @@ class PageOperator(Operator):
         self.status = status
 
     def receive(self, blocks: Sequence[Sequence[Block]], edges: Sequence[Edge]) -> None:
+        self.note_pressures()
         if self.status:
             for listener in tuple(self.listeners):
                 try:
@@ -90,6 +107,23 @@ class PageOperator(Operator):
 
     def notify(self, notice: str) -> None:
         self.notices = (*self.notices, notice)[-_MAX_NOTICES:]
+
+    def marked(self, number: int, time_s: float) -> None:
+        self.markers += ((number, time_s),)
+
+    def stopping(self, outcome: Outcome) -> None:
+        tasks = self.cue[1].tasks if self.cue else ()
+        self.ending = Ending(next(_numbers), outcome, tasks, time.monotonic())
+        self.note_pressures()
+
+    def stopped(self, hazard: str) -> None:
+        super().stopped(hazard)
+        self.hazard = hazard
+
+    def note_pressures(self) -> None:
+        if self.ending and (rig := self.rig):
+            mmhg = rig.pressure_mmhg("proximal"), rig.pressure_mmhg("distal")
+            self.emptying.append((rig.time_s, *mmhg))
 
     def poll(self, *, waiting: bool) -> Request | None:
         if self._stop.is_set():

@@ -1,6 +1,6 @@
 """Live recognition for the page: the latest decision, and how often it agrees with the cue."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from cuffwave._errors import InputError
+from cuffwave.console.messages import plain
+from cuffwave.console.plan import JobSpec, pointing_to
 from cuffwave.drivers.device import Block, Edge
 from cuffwave.protocols.recording.operator import Scene
 from cuffwave.protocols.recording.streams import Streams
@@ -59,6 +61,8 @@ class Recognition:
         self._latest, self._error = self._recogniser.lost(), ""
         self._scenes: deque[Scene] = deque(maxlen=8)
         self._scores = {name: [0, 0] for name in model.live.tasks}
+        self._windows: Counter[str] = Counter()  # by cue, whether the model knows it or not
+        self.cues: Sequence[str] = ()  # those of the protocol
         self._cue = Edge(0.0, "", True)
         self._cues: deque[Edge] = deque(maxlen=8)
         self._trials: dict[str, dict[str, Any]] = {}  # the last early decision, and its confirmed
@@ -66,13 +70,14 @@ class Recognition:
 
     @classmethod
     @contextmanager
-    def opened(cls, model: Path, streams: Streams, send_to: str, **choices: bool) -> Iterator[Self]:
+    def opened(cls, model: Path, streams: Streams, spec: JobSpec) -> Iterator[Self]:
         from cuffwave.live import load_model
         from cuffwave.live.outputs import open_output
 
         with ExitStack() as stack:
-            outputs = [stack.enter_context(open_output(send_to))] if send_to else []
-            yield cls(load_model(model), streams, outputs, **choices)
+            with pointing_to("send_to"):
+                outputs = [stack.enter_context(open_output(spec.send_to))] if spec.send_to else []
+            yield cls(load_model(model), streams, outputs, adapt=spec.adapt, unknown=spec.unknown)
 
     def receive(
         self, blocks: Sequence[Sequence[Block]], edges: Sequence[Edge], scene: Scene
@@ -100,6 +105,8 @@ class Recognition:
 
     def view(self) -> dict[str, Any]:
         latest, cued = self._latest, self._scenes[-1].label if self._scenes else ""
+        unknown = [cue for cue in self.cues if cue not in self._model.labels]
+        windows = self._windows.copy()  # the job's thread adds to them
         return {
             "label": latest["label"],
             "confidence": latest["confidence"],
@@ -107,13 +114,16 @@ class Recognition:
             "turn": latest.get("turn_electrodes"),
             "mirrored": bool(latest.get("mirrored")),
             "targets": [(name, latest[name]) for name in self._model.targets],
-            "noticed": list(self._noticed),
+            "noticed": [plain(text) for text in tuple(self._noticed)],
             "eyes": latest.get("eye_movement"),
-            "cued": cued if cued in self._model.labels else "",
+            "cued": cued if cued in self._model.labels or cued in unknown else "",
+            "cues": self.cues,
+            "unknown_cues": unknown,
+            "unscored": [sum(windows[cue] for cue in unknown), windows.total()],
             "scores": [(name, *counts) for name, counts in self._scores.items()],
             "trials": [(name, d["label"], d["delay_s"]) for name, d in self._trials.items()],
             "trial_scores": [(name, *counts) for name, counts in self._trial_scores.items()],
-            "error": self._error,
+            "error": plain(self._error),
         }
 
     def _mark(self, edges: Sequence[Edge], scene: Scene) -> None:
@@ -146,7 +156,10 @@ class Recognition:
         if not begun or begun[-1].start_s + _REACTION_S > start_s or decision.get("eye_movement"):
             return
         cued, label = begun[-1].label, decision["label"]
-        if cued not in self._model.labels or decision["confidence"] is None:
+        if decision["confidence"] is None:
+            return
+        self._windows[cued] += cued in self.cues
+        if cued not in self._model.labels:
             return
         verdicts = self._model.grade(cued, label)
         for counts, right in zip(self._scores.values(), verdicts, strict=False):

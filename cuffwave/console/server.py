@@ -1,6 +1,5 @@
 """The console's HTTP server on loopback: its routes, its token check and its shutdown."""
 
-import asyncio
 import socket
 import threading
 from collections.abc import Callable, Iterator
@@ -12,25 +11,20 @@ from typing import Any
 import uvicorn
 from pydantic import ValidationError
 from starlette.applications import Starlette
-from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
-from starlette.routing import Route
 
 from cuffwave._errors import InputError
-from cuffwave.console import actions, browsing, opening, tasks
+from cuffwave.console import actions, browsing, opening, recording, tasks
 from cuffwave.console.gate import Keys, guarded
-from cuffwave.console.job import CueShown, JobSpec, TrainSpec
 from cuffwave.console.messages import explain
 from cuffwave.console.review import Review
 from cuffwave.console.state import ConsoleState
-from cuffwave.console.web import body_of, is_navigation, json_answer, page
+from cuffwave.console.web import is_navigation, json_answer, page
 from cuffwave.drivers.os_signals import handle_signals
 
 _LOOPBACK = "127.0.0.1"
-
-_CUE_WAITS, _CUE_WAIT_S = 100, 0.005
 
 
 @contextmanager
@@ -86,54 +80,7 @@ def application(console: ConsoleState, keys: Keys) -> Starlette:
         *opening.routes(console.library, console.tasks),
         *actions.routes(console.library, console.actions),
         *review.routes(),
-        *_recording_routes(console),  # last, since it takes any other POST for a button
+        *recording.routes(console),  # last, since it takes any other POST for a button
     ]
     handlers = {InputError: refuse, ValidationError: refuse, HTTPException: not_found}
     return Starlette(routes=routes, exception_handlers=handlers, lifespan=review.lifespan)
-
-
-def _recording_routes(console: ConsoleState) -> list[Route]:
-    def state(request: Request) -> Response:
-        beats = request.query_params.get("beats", "")
-        return json_answer(console.state(beats_seen=int(beats) if beats.isdecimal() else 0))
-
-    async def cue(request: Request) -> Response:
-        """Answers as soon as the cue is another than the one that the page has."""
-        for _ in range(_CUE_WAITS):
-            if str(console.cue()["number"]) != request.query_params.get("number"):
-                break
-            await asyncio.sleep(_CUE_WAIT_S)
-        return json_answer(console.cue())
-
-    async def stop(request: Request) -> Response:
-        console.press("stop")  # on no thread, so that it never queues behind a slow request
-        return json_answer({})
-
-    async def act(request: Request) -> Response:
-        action = request.path_params["action"]
-        if action == "start":
-            await run_in_threadpool(console.start, await body_of(request, JobSpec))
-        elif action == "shown":
-            console.shown(await body_of(request, CueShown))
-        elif action == "train":
-            await run_in_threadpool(console.train, await body_of(request, TrainSpec))
-        else:
-            console.press(action, request.query_params.get("about", ""))
-        return json_answer({})
-
-    def report(request: Request) -> Response:
-        path = console.report_path()
-        if path is None:
-            raise HTTPException(404, "There is no report yet.")
-        return browsing.last_report(console.library, path)
-
-    return [
-        Route("/", lambda _: page("operator.html")),
-        Route("/subject", lambda _: page("subject.html")),
-        Route("/report", report),
-        Route("/choices", lambda _: json_answer(console.choices())),
-        Route("/state", state),
-        Route("/cue", cue),
-        Route("/stop", stop, methods=["POST"]),
-        Route("/{action}", act, methods=["POST"]),
-    ]

@@ -1,4 +1,4 @@
-"""What the console has other processes do. Each returns plain data, or raises InputError."""
+"""The processes that analyse the artery while it is being recorded."""
 
 import multiprocessing
 import os
@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 import cuffwave
@@ -72,24 +71,6 @@ def beats(session: cuffwave.Session, start_s: float) -> list[dict[str, Any]]:
             )
         ]
     return []
-
-
-def report(kind: str, session: Path, directory: Path) -> str:
-    """The report's path within the console's folder."""
-    if kind == "vascular":
-        page = cuffwave.reports.write_vascular(
-            cuffwave.sysid.analyse(cuffwave.read(session)), directory
-        )
-    elif kind == "emg":
-        page = cuffwave.reports.write_emg(cuffwave.emg.evaluate(session), directory)
-    else:
-        page = cuffwave.reports.write_eeg(cuffwave.eeg.evaluate(session), directory)
-    return f"{directory.name}/{page.name}"
-
-
-def train(kind: str, session: Path, model: Path, options: dict[str, Any]) -> str:
-    (cuffwave.emg if kind == "emg" else cuffwave.eeg).train(session, **options).save(model)
-    return model.name
 
 
 def _end_with_parent() -> None:

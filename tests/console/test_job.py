@@ -8,7 +8,9 @@ from unittest.mock import Mock
 import pytest
 
 import cuffwave
-from cuffwave.console.job import Folder, Job, JobSpec
+from cuffwave.console.job import Job
+from cuffwave.console.library import Library
+from cuffwave.console.plan import JobSpec
 from cuffwave.console.workers import Pool
 from cuffwave.live.recogniser import Watchdog
 from tests.emg.forearm import cued, turned
@@ -22,7 +24,7 @@ def replay(tmp_path):
 
     def job_of(**fields):
         order = JobSpec(devices=[f"replay:{tmp_path}/arm.h5"], speed=1000, model="m.h5", **fields)
-        return Job(order, Folder(tmp_path), Mock())
+        return Job(order, Library(tmp_path), Mock(), Mock())
 
     return job_of
 
@@ -30,7 +32,7 @@ def replay(tmp_path):
 def finish(job):
     job.begin()
     job.join()
-    assert job.error == ""
+    assert job.problem.error == ""
     return job
 
 
@@ -47,6 +49,21 @@ def test_a_moved_armband_is_followed_and_shown(replay, tmp_path):
     view = finish(replay(adapt=True, unknown=True)).recognition.view()
     assert (view["label"], view["turn"], view["mirrored"]) == ("pinch", -1, False)
     assert "turned by 1 electrode," in view["noticed"][-1]
+
+
+def test_the_score_names_the_cues_that_it_leaves_out(tmp_path):
+    def record(cues, **fields):
+        spec = JobSpec(
+            devices=["bitalino:sim"], speed=1e4, protocol="p.toml", cues=cues, output=cues[-1]
+        )
+        return finish(Job(spec.model_copy(update=fields), Library(tmp_path), Mock(), Mock()))
+
+    (tmp_path / "p.toml").write_text('[[step]]\ncues = ["a"]\nduration_s = 2\npause_s = 0.5')
+    cuffwave.emg.train(record(["rest", "fist"]).recorded.path).save(tmp_path / "m.h5")
+    view = record(["rest", "fist", "open_hand", "thumb"], model="m.h5").recognition.view()
+    assert view["unknown_cues"] == ["open_hand", "thumb"]
+    left_out, windows = view["unscored"]
+    assert view["scores"][0][2] == windows - left_out == pytest.approx(windows / 2, abs=2)
 
 
 def test_failing_analyses_are_told_and_the_recording_goes_on(replay, monkeypatch):

@@ -57,11 +57,13 @@ def test_only_its_own_page_is_answered(address, path):
 
 def test_a_recording_is_neither_replaced_nor_overwritten(address, tmp_path):
     order = squeeze(address, tmp_path)
+    assert (request(address, "/start", order)[0], state(address)["job"]) == (200, 1)  # twice
+    assert "Stop it first" in request(address, "/selftest/start", {"port": "sim"})[1]["error"]
     assert "Stop it first" in request(address, "/start", order | {"output": "t"})[1]["error"]
     request(address, "/stop", {})
     wait_for(lambda: state(address)["stage"] == "done")
     assert "already exists" in request(address, "/start", order)[1]["error"]
-    assert "devices" in request(address, "/start", {"devices": []})[1]["error"]
+    assert request(address, "/start", {"devices": []})[1]["field"] == "devices"
 
 
 def test_ctrl_c_in_its_terminal_vents_and_saves(tmp_path):

@@ -1,19 +1,19 @@
-// The two canvases: scrolling traces, and the artery's map with its transit times.
+// The canvases: scrolling traces, the artery's map with its transit times, and the cuffs emptying.
 
-const INK = "#22303c", MUTED = "#5c6b78", RULE = "#dfe4e8", BLUE = "#0072b2";
+const INK = "#22303c", MUTED = "#5c6b78", RULE = "#dfe4e8", BLUE = "#0072b2", ORANGE = "#b35c00", MARKER = "#8a3f91";
 const QUALITY_COLOURS = { good: "#00794f", "cuff empty": MUTED, starting: MUTED };
 const MAP_COLOURS = [[23, 69, 122], [106, 165, 205], [243, 238, 226], [230, 143, 94], [116, 19, 40]];
-const LOST = 255;
+const LOST = 255, TRACES_S = 6;
 const words = (label) => label.replaceAll("_", " ");
 
-function cleared(canvas, height) {
-  canvas.style.height = `${height}px`;
-  const [width, density] = [canvas.clientWidth, devicePixelRatio];
+// The page's layout gives a canvas its size.
+function cleared(canvas) {
+  const [width, height, density] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
   Object.assign(canvas, { width: width * density, height: height * density });
   const pen = canvas.getContext("2d");
   pen.scale(density, density);
   pen.textBaseline = "middle";
-  return [pen, width];
+  return [pen, width, height];
 }
 
 function write(pen, text, x, y, size, colour, align = "left", widest = undefined) {
@@ -21,15 +21,25 @@ function write(pen, text, x, y, size, colour, align = "left", widest = undefined
   pen.fillText(text, x, y, widest);
 }
 
-function drawTraces(canvas, signals) {
-  const row = Math.max(22, Math.min(100, Math.floor(480 / signals.length)));
-  const [pen, width] = cleared(canvas, row * signals.length);
-  const [left, right, size] = [190, 140, Math.min(20, row - 7)];
+function drawMarker(pen, number, x, top, bottom) {
+  pen.fillStyle = MARKER;
+  pen.fillRect(x - 1, top, 2, bottom - top);
+  pen.fillRect(x - 1, top, 10 + 8 * String(number).length, 17);
+  write(pen, number, x + 4, top + 9, 14, "white");
+}
+
+const markersInWords = (markers) => markers.map(([number]) => `, marker ${number}`).join("");
+
+function drawTraces(canvas, signals, markers, now_s) {
+  canvas.style.minHeight = `${12 * signals.length}px`;
+  const [pen, width, height] = cleared(canvas);
+  const row = height / signals.length;
+  const [left, right, size] = [170, 120, Math.min(17, row - 1)];
   signals.forEach(({ name, unit, span, quality, trace }, index) => {
     const [top, middle] = [index * row, (index + 0.5) * row];
     write(pen, name, 0, middle, size, INK, "left", 95);
-    if (span) write(pen, `${Number(span.toPrecision(1))} ${unit}`, left - 10, middle, 13, MUTED, "right", 80);
-    write(pen, quality, width, middle, size, QUALITY_COLOURS[quality] ?? "#b35c00", "right");
+    if (span) write(pen, `${Number(span.toPrecision(1))} ${unit}`, left - 10, middle, Math.min(13, size), MUTED, "right", 65);
+    write(pen, quality, width, middle, size, QUALITY_COLOURS[quality] ?? ORANGE, "right");
     const levels = atob(trace);
     const step = (2 * (width - left - right)) / levels.length;
     pen.beginPath();
@@ -41,7 +51,11 @@ function drawTraces(canvas, signals) {
     }
     Object.assign(pen, { strokeStyle: BLUE, lineWidth: 1, lineJoin: "bevel" }).stroke();
   });
-  canvas.ariaLabel = signals.map(({ name, quality }) => `${name}: ${quality}`).join(", ");
+  const recent = markers.filter(([, time_s]) => time_s > now_s - TRACES_S);
+  for (const [number, time_s] of recent) {
+    drawMarker(pen, number, width - right - ((width - left - right) * (now_s - time_s)) / TRACES_S, 0, height);
+  }
+  canvas.ariaLabel = signals.map(({ name, quality }) => `${name}: ${quality}`).join(", ") + markersInWords(recent);
 }
 
 function mapColour(share) {
@@ -72,9 +86,11 @@ function pictureOf(beats) {
   return picture;
 }
 
-function drawArtery(canvas, beats, phases) {
-  const [pen, width] = cleared(canvas, 380);
-  const [left, right, mapTop, mapHeight, top, bottom] = [135, width - 20, 30, 170, 220, 330];
+function drawArtery(canvas, beats, phases, markers) {
+  const [pen, width, height] = cleared(canvas);
+  const [left, right, mapTop, bottom] = [135, width - 20, 30, height - 26];
+  const mapHeight = Math.round(0.55 * (bottom - mapTop));
+  const top = mapTop + mapHeight + 14;
   const box = (colour, ...place) => Object.assign(pen, { fillStyle: colour }).fillRect(...place);
   const from_s = phases[0].start_s;
   const to_s = Math.max(from_s + 120, phases.at(-1).end_s, beats.at(-1).end_s);
@@ -109,9 +125,29 @@ function drawArtery(canvas, beats, phases) {
     if (room > 4 * label.length) write(pen, words(label), x + room / 2, 10, 14, INK, "center", room - 4);
   }
   for (const { onset_s, transit_ms } of beats) box(BLUE, xOf(onset_s) - 1, yOf(transit_ms) - 1, 3, 3);
+  const drawn = markers.filter(([, time_s]) => time_s >= from_s);
+  for (const [number, time_s] of drawn) drawMarker(pen, number, xOf(time_s), mapTop, bottom);
 
   write(pen, "Lag (ms)", 0, mapTop + mapHeight / 2, 16, INK);
   write(pen, "Transit (ms)", 0, (top + bottom) / 2, 16, INK);
-  write(pen, "Time (s)", (left + right) / 2, bottom + 38, 16, INK, "center");
-  canvas.ariaLabel = `${beats.length} beats through ${phases.map(({ label }) => words(label)).join(", ")}`;
+  write(pen, "Time (s)", 0, bottom + 16, 16, INK);
+  canvas.ariaLabel = `${beats.length} beats through ${phases.map(({ label }) => words(label)).join(", ")}${markersInWords(drawn)}`;
+}
+
+// Rows of the seconds since the stop and both pressures.
+function drawEmptying(canvas, rows, empty_mmhg) {
+  const [pen, width, height] = cleared(canvas);
+  const [left, right, top, bottom] = [78, width - 14, 8, height - 22];
+  const to_s = Math.max(2, rows.at(-1)[0]);
+  const highest = Math.max(50, ...rows.flatMap(([, ...mmhg]) => mmhg));
+  const xOf = (s) => left + ((right - left) * s) / to_s;
+  const yOf = (mmhg) => bottom - ((bottom - top) * Math.max(0, mmhg)) / highest;
+  Object.assign(pen, { fillStyle: "#e3f1ea" }).fillRect(left, yOf(empty_mmhg), right - left, bottom - yOf(empty_mmhg));
+  for (const mmhg of ticks(0, highest, 4)) write(pen, mmhg ? mmhg : "0 mmHg", left - 8, yOf(mmhg), 13, MUTED, "right");
+  for (const s of ticks(0, to_s, 4)) write(pen, `${s} s`, xOf(s), bottom + 13, 13, MUTED, "center");
+  [BLUE, ORANGE].forEach((strokeStyle, cuff) => {
+    pen.beginPath();
+    for (const [s, ...mmhg] of rows) pen.lineTo(xOf(s), yOf(mmhg[cuff]));
+    Object.assign(pen, { strokeStyle, lineWidth: 2 }).stroke();
+  });
 }

@@ -51,15 +51,21 @@ async function stopRun() {
   }
 }
 
-async function followRun() {
-  for (;; await pause(1000)) {
-    const { stage, vents, time_s } = await get("/state", { beats: 1e9 }).catch(() => ({ stage: "lost", vents: true }));
-    const idle = ["idle", "done"].includes(stage);
-    const doing = { lost: "No connection to the console", recording: `Recording for ${clock(time_s)}`, watching: "Showing signals" };
-    $("doing").textContent = idle ? "" : doing[stage] ?? "A run is under way";
-    $("stop").textContent = vents && !idle ? "Stop and vent" : "Stop";
-    $("stop").className = idle ? "idle" : "";
+// Anything may be running by now.
+const LOST_CONSOLE = { doing: "No connection to the console", running: "", alarm: true, vents: true };
+
+// Only the button's look changes. It is never disabled: another tab may just have started a run.
+function renderBar({ stage, doing, running, alarm, vents }) {
+  const idle = ["idle", "done"].includes(stage);
+  for (const [id, text] of Object.entries({ doing, running, stop: vents && !idle ? "Stop and vent" : "Stop" })) {
+    if ($(id).textContent !== text) $(id).textContent = text;
   }
+  $("status").className = alarm ? "alarm" : "";
+  $("stop").className = idle ? "idle" : "";
+}
+
+async function followRun() {
+  for (;; await pause(1000)) renderBar(await get("/state", { beats: 1e9 }).catch(() => LOST_CONSOLE));
 }
 
 // On the press, not the release, and before any other listener: nothing should come between the

@@ -90,7 +90,7 @@ def override_cues(
     text = protocol.text
     for flag, field, value in (("--cues", "cues", list(cues)), ("--repeats", "repeat", repeats)):
         if value not in ([], None):
-            lines = re.findall(rf"^{field} *=.*$", text, re.MULTILINE)
+            lines = setting_lines(protocol, field)
             if len(lines) != 1:
                 raise InputError(
                     f"{flag} needs a protocol with one line that sets {field}, and {protocol.name} "
@@ -98,6 +98,11 @@ def override_cues(
                 )
             text = text.replace(lines[0], f"{field} = {json.dumps(value, ensure_ascii=False)}")
     return _warned(parse(text, protocol.name), protocol.name, protocol.warnings)
+
+
+def setting_lines(protocol: Protocol, field: str) -> list[str]:
+    """The lines of its text that set a field."""
+    return re.findall(rf"^{field} *=.*$", protocol.text, re.MULTILINE)
 
 
 def parse(text: str, source: str) -> Protocol:

@@ -29,6 +29,13 @@ _STOP_RULES = {
     "sudden fall in heart rate or pressure",
     "valsalva": "faintness, a change in vision, chest pain, headache or a lasting arrhythmia",
 }
+_RELEASES = {  # what the subject is told, and the operator
+    "cold_pressor": (
+        "Take your hand out of the water, or the ice off.",
+        "Take the cold away from the subject.",
+    ),
+    "valsalva": ("Stop blowing.", "Take the mouthpiece away, and see that the subject breathes."),
+}
 
 
 def questions(protocol: Protocol, plan: Sequence[LeafStep]) -> Iterator[str]:
@@ -55,6 +62,12 @@ def stop_rules(step: LeafStep) -> tuple[str, ...]:
         return ()
     own = [_STOP_RULES[task] for task in step.tasks]
     return (*(["the subject's request"] if own else []), *own, *step.stop_rules)
+
+
+def release_prompts(tasks: Sequence[str]) -> tuple[str, str]:
+    """What to tell the subject and the operator, if a run ends in the middle of these tasks."""
+    subject, operator = (" ".join(_RELEASES[task][who] for task in tasks) for who in (0, 1))
+    return f"{subject or 'Please stop, and relax.'} Breathe normally.", operator
 
 
 def mouth_target_mmhg(step: LeafStep) -> float | None:

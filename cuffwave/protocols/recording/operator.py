@@ -9,6 +9,7 @@ import numpy as np
 from cuffwave._numerics import Floats
 from cuffwave.drivers.cuff import limits
 from cuffwave.drivers.device import Block, ChannelSpec, Edge, is_saturated, join_blocks
+from cuffwave.sessions.session import Outcome
 
 GOOD, IDLE = "good", "cuff empty"
 
@@ -41,6 +42,7 @@ class Scene:
     next_step: str = ""
     stop_rules: tuple[str, ...] = ()
     mouth_target_mmhg: float | None = None
+    tasks: tuple[str, ...] = ()  # valsalva or cold_pressor, which the subject must be told to end
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -83,6 +85,18 @@ class Operator:
 
     def notify(self, notice: str) -> None:
         pass
+
+    def marked(self, number: int, time_s: float) -> None:
+        """The marker that was asked for is recorded."""
+        self.notify(f"Marker {number} at {time_s:.1f} s.")
+
+    def stopping(self, outcome: Outcome) -> None:
+        """The steps are over and the device is being made safe. It may send nothing more."""
+
+    def stopped(self, hazard: str) -> None:
+        """The device was seen to be safe, or else `hazard` says what to do. Saving comes next."""
+        if hazard:
+            self.notify(hazard)
 
     def poll(self, *, waiting: bool) -> Request | None:
         return Request.STOP if waiting else None

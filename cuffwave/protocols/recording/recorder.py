@@ -68,6 +68,20 @@ def require_target(path: Path, *, overwrite: bool) -> None:
         ) from error
 
 
+def await_safe(
+    device: Device, read: Callable[[bool], object], clock_s: Callable[[], float]
+) -> None:
+    """Read until the device has no hazard, or too long. `read` is told if a read has failed."""
+    deadline_s, errors = clock_s() + _SAFE_WITHIN_S, 0
+    while errors < 3:
+        try:
+            read(errors > 0)
+        except Exception:  # noqa: BLE001 (whatever fails, the operator must be warned)
+            errors += 1  # a fault is raised once, and a broken link every time
+        if not device.hazard or clock_s() >= deadline_s:
+            break
+
+
 class Recorder:
     """A script calls `tick` until it is done, and tags events on the leader's sample clock."""
 
@@ -125,7 +139,7 @@ class Recorder:
         if request == Request.MARK:
             self._markers += 1
             self.mark(f"marker {self._markers}")
-            self.operator.notify(f"Marker {self._markers} at {self.time_s:.1f} s.")
+            self.operator.marked(self._markers, self.time_s)
         self._require_no_stop()
         return request
 
@@ -197,6 +211,7 @@ class Recorder:
         except BaseException as error:  # noqa: BLE001 (raised again below)
             cause, unexpected = f"The program failed: {error!r}.", error
         try:
+            self.operator.stopping(outcome)
             self.end_step(self.time_s)
             if trouble := self._await_safe():
                 outcome, cause = "failed", f"{cause} {trouble}".strip()
@@ -216,16 +231,8 @@ class Recorder:
     def _await_safe(self) -> str:
         """Go on recording until the device is seen to be safe. Returns a warning if it is not."""
         self.scene = Scene(label="stopping")
-        deadline_s, errors = self.time_s + _SAFE_WITHIN_S, 0
-        while errors < 3:
-            try:
-                self._take(leader_only=errors > 0)
-            except Exception:  # noqa: BLE001 (whatever fails, the operator must be warned)
-                errors += 1  # a fault is raised once, and a broken link every time
-            if not self.device.hazard or self.time_s >= deadline_s:
-                break
-        if self.device.hazard:
-            self.operator.notify(self.device.hazard)
+        await_safe(self.device, lambda failed: self._take(leader_only=failed), lambda: self.time_s)
+        self.operator.stopped(self.device.hazard)
         return self.device.hazard
 
     def _save(self, cause: str) -> None:

@@ -266,6 +266,7 @@ def _scene(step: LeafStep, following: LeafStep | None, start_s: float) -> Scene:
         next_step=": ".join(filter(None, coming)) or "the end",
         stop_rules=precautions.stop_rules(step),
         mouth_target_mmhg=precautions.mouth_target_mmhg(step),
+        tasks=tasks.tasks_of(step),
     )
 
 

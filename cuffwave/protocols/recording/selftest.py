@@ -10,7 +10,7 @@ from cuffwave._numerics import Bools, Floats
 from cuffwave.drivers.calibration import Check, SelfTest
 from cuffwave.drivers.cuff import codec, limits
 from cuffwave.drivers.cuff.driver import NOISY_MMHG, Cuff, CuffRig, common_noise_mmhg
-from cuffwave.drivers.device import DeviceError, join_blocks
+from cuffwave.drivers.device import Block, DeviceError, join_blocks
 from cuffwave.sessions.labels import cuff_label
 from cuffwave.signals.gaps import interpolate_gaps
 
@@ -40,7 +40,12 @@ _MATCH_BAND_HZ = (2.0, 12.0)  # what a pulse's upstroke is made of
 _UNATTENDED_S = 2.0
 
 
-def selftest(rig: CuffRig, on_check: Callable[[Check], object] = lambda check: None) -> SelfTest:
+def selftest(
+    rig: CuffRig,
+    on_check: Callable[[Check], object] = lambda check: None,
+    *,
+    on_progress: Callable[[str], object] = lambda stage: None,
+) -> SelfTest:
     """Test a rig whose hoses are all teed to one rigid bottle. Never run it on a person.
 
     It takes about three minutes and asks nothing, so have `QUESTION` confirmed first. A fault of
@@ -52,6 +57,9 @@ def selftest(rig: CuffRig, on_check: Callable[[Check], object] = lambda check: N
         Connected, with the calibration whose gains the recordings will use.
     on_check : callable, optional
         Is given each `Check` as it is made. It must return within a second, or the rig vents.
+    on_progress : callable, optional
+        Is given the name of the check in hand, or "rest", each time that the rig has been read.
+        To stop the test, raise an exception from it.
 
     Returns
     -------
@@ -68,7 +76,7 @@ def selftest(rig: CuffRig, on_check: Callable[[Check], object] = lambda check: N
             "The rig's firmware is too old for the self-test. Flash the firmware that comes with "
             "this cuffwave."
         )
-    test = _Test(rig, on_check)
+    test = _Test(rig, on_check, on_progress)
     try:
         test.run()
     except DeviceError as error:
@@ -87,8 +95,13 @@ def selftest(rig: CuffRig, on_check: Callable[[Check], object] = lambda check: N
 
 
 class _Test:
-    def __init__(self, rig: CuffRig, on_check: Callable[[Check], object]) -> None:
-        self._rig, self._on_check = rig, on_check
+    def __init__(
+        self,
+        rig: CuffRig,
+        on_check: Callable[[Check], object],
+        on_progress: Callable[[str], object],
+    ) -> None:
+        self._rig, self._on_check, self._on_progress = rig, on_check, on_progress
         self.stage = "zero"
         self.checks: list[Check] = []
         self.curves: dict[str, list[list[float]]] = {}
@@ -257,9 +270,9 @@ class _Test:
         clipped_mmhg = 0.9 * min(channel.limits[1] for channel in rig.channels[: codec.ECG])
         for _ in range(_PUFFS):
             flow_per_s = _PUFF_MMHG / _PUFF_S / max(rig.pressure_mmhg("proximal"), 1.0)
-            before = rig.wait(0.1)
+            before = self._samples(0.1)
             rig.set_valve(_opening_for(self.curves["proximal"], flow_per_s), _PUFF_S, "proximal")
-            pulses = np.hstack([before, rig.wait(_PUFF_EVERY_S - 0.1)])[: codec.ECG, :length]
+            pulses = np.hstack([before, self._samples(_PUFF_EVERY_S - 0.1)])[: codec.ECG, :length]
             if pulses.shape[1] == length and np.all(np.abs(pulses) < clipped_mmhg):  # nor lost
                 responses.append(pulses)
         steps_mmhg = np.ptp(np.mean(responses, axis=0), axis=1) if responses else np.zeros(2)
@@ -295,7 +308,7 @@ class _Test:
         self._rig.vent()
         self._wait(0.5)
         while self._rig.rest_owed_s():
-            self._rig.read()
+            self._read("rest")
         self._rig.set_valve(0, 0)
 
     def _fill(self, cuff: Cuff, mmhg: float) -> tuple[Floats, Bools]:
@@ -303,9 +316,9 @@ class _Test:
         rig = self._rig
         rig.edges()
         rig.inflate(mmhg, cuff)
-        until_s, blocks = rig.time_s + 0.25, rig.read()
+        until_s, blocks = rig.time_s + 0.25, self._read()
         while rig.time_s < until_s or rig.state(cuff) != "holding":
-            blocks += rig.read()
+            blocks += self._read()
         pressures_mmhg = interpolate_gaps(join_blocks(blocks)[_static(cuff)])
         pumping = np.zeros(len(pressures_mmhg), dtype=bool)
         for edge in rig.edges():
@@ -316,8 +329,20 @@ class _Test:
         self._wait(2)  # the rig checks that the reading stands, which the other pump would upset
         return pressures_mmhg, pumping
 
+    def _read(self, doing: str = "") -> list[Block]:
+        blocks = self._rig.read()
+        self._on_progress(doing or self.stage)
+        return blocks
+
+    def _samples(self, seconds: float) -> Floats:
+        """As the rig's own `wait`, which could not be stopped."""
+        until_s, blocks = self._rig.time_s + seconds, self._read()
+        while self._rig.time_s < until_s or not blocks:
+            blocks += self._read()
+        return join_blocks(blocks)
+
     def _wait(self, seconds: float) -> Floats:
-        return np.array([interpolate_gaps(row) for row in self._rig.wait(seconds)])
+        return np.array([interpolate_gaps(row) for row in self._samples(seconds)])
 
     def _level_mmhg(self, cuff: Cuff) -> float:
         return float(self._wait(0.3)[_static(cuff)].mean())
