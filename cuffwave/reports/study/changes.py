@@ -1,119 +1,111 @@
-"""Each phase against rest across subjects: the tests, and every subject's own change."""
+"""Each phase against rest, in a study of one group at one visit: in words, and as tables."""
 
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from cuffwave.reports import figures, palette
-from cuffwave.reports.page import Block, Figure, Spec, Table, Text
-from cuffwave.reports.study.names import MEASURES, reference, with_unit
-from cuffwave.reports.wording import number, p_value
+from cuffwave.reports.page import Block, Fold, Table
+from cuffwave.reports.study.names import capital, counted, phase_name, reference, with_unit
+from cuffwave.reports.wording import interval_cells, listed, p_value
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.measures import BY_COLUMN
-from cuffwave.sysid.study.rows import CHANGES
-from cuffwave.sysid.study.table import pooled
 
-_MOST_DRAWN = 6
-_METHOD = Text(
-    "Each recording gives its own change from rest, so that sensor gains and instrument delays "
-    "cancel. The tests ask whether the subjects share that change: a paired t-test, or a mixed "
-    "model where a subject has several recordings. Subjects are the evidence, not beats."
+_MOST_IN_WORDS = 6
+_CAPTION = (
+    "Each recording gives its own change from rest, in which sensor gains and instrument delays "
+    "cancel. The test is a paired t-test, or a mixed model where a subject has several recordings. "
+)
+VERDICTS = (
+    "p and the verdict are corrected for the number of tests in each family of measures (Holm). "
+    "The intervals are not. “Not shown” is no proof of no difference. “Too small to trust” is "
+    "consistent across subjects, but no larger than the method's own error can be."
 )
 
 
+def change_sentences(study: Study) -> Iterator[str]:
+    comparisons = list(_primary(study.tests).groupby(["phase", "against"], sort=False))
+    for (phase, against), tests in comparisons[:_MOST_IN_WORDS]:
+        yield f"In {phase_name(study, phase)}, against {reference(against)}, {_about_phase(tests)}"
+    if len(comparisons) > _MOST_IN_WORDS:
+        yield f"The tables hold {counted(len(comparisons) - _MOST_IN_WORDS, 'more comparison')}."
+    for ratio in study.manoeuvres.query("measure == 'valsalva_ratio'").itertuples():
+        spread = f" on average, from {ratio.min:.2f} to {ratio.max:.2f}," * (ratio.subjects > 1)
+        subjects = counted(ratio.subjects, "subject")
+        yield f"The Valsalva ratio was {ratio.mean:.2f}{spread} in {subjects}."
+
+
 def change_blocks(study: Study) -> Iterator[Block]:
-    if study.tests.empty:
-        return
-    yield _METHOD
-    families = study.tests["measure"].map(lambda column: BY_COLUMN[column].family)
-    for name in ("artery", "circulation"):
-        if len(tests := study.tests[families == f"{name} changes"]):
-            yield _dots(name, tests, pooled(study.table))
-    yield Table(
-        header=["Phase", "Measure", "Subjects", "Change", "95 % interval", "p", "Verdict"],
-        rows=list(_rows(study.tests)),
-        numeric=range(2, 6),
-        caption="p and the verdict are corrected for the number of tests (Holm), among those of "
-        "the artery and among the others. The intervals are not. “Not shown” is not proof of no "
-        "change. “Too small to trust” is consistent across subjects, but no larger than the "
-        "method's own error can be.",
-    )
+    main = _primary(study.tests)
+    others = study.tests.drop(main.index)
+    if len(main):
+        yield _table(study, main)
+    if len(others):
+        changed = f"{others['changed'].sum()} of {counted(len(others), 'test')} show a change"
+        yield Fold(f"Further measures: {changed}", [_table(study, others)])
 
 
-def _rows(tests: pd.DataFrame) -> Iterator[list[str]]:
+def _primary(tests: pd.DataFrame) -> pd.DataFrame:
+    main = [column for column, m in BY_COLUMN.items() if m.primary or m.key == "pulse_height"]
+    return tests[tests["measure"].isin(main)]
+
+
+def _table(study: Study, tests: pd.DataFrame) -> Table:
+    rows, marked = [], []
     for (phase, against), own in tests.groupby(["phase", "against"], sort=False):
+        pair = capital(f"{phase_name(study, phase)} against {reference(against)}")
         for index, test in enumerate(own.itertuples()):
-            change, low, high = (
-                number(value, MEASURES[test.measure][2], signed=True)
-                for value in (test.change, test.low, test.high)
+            measure = BY_COLUMN[test.measure]
+            marked += [len(rows)] * test.changed
+            rows.append(
+                [
+                    "" if index else pair,
+                    with_unit(measure.name, measure.unit),
+                    str(test.subjects),
+                    *interval_cells(test.change, test.low, test.high, signed=True),
+                    p_value(test.p_value),
+                    test.verdict,
+                ]
             )
-            yield [
-                "" if index else f"“{phase}” against {reference(against)}",
-                with_unit(test.measure),
-                str(test.subjects),
-                change,
-                f"{low} to {high}" if test.method else "–",
-                p_value(test.p_value),
-                test.verdict,
-            ]
-
-
-def _dots(name: str, tests: pd.DataFrame, table: pd.DataFrame) -> Figure:
-    sizes = tests.groupby(["phase", "against"], sort=False)["subjects"].max()
-    drawn = list(sizes.index[sizes.index.isin(sizes.nlargest(_MOST_DRAWN).index)])
-    phases = [phase for phase, _ in drawn]
-    ticks = [p if phases.count(p) == 1 else f"{p} − {against}" for p, against in drawn]
-    colours = palette.colours_for(table["phase"])
-    measures = [measure for measure in CHANGES if measure in set(tests["measure"])]
-    traces = []
-    for test in tests.itertuples():
-        if (test.phase, test.against) in drawn:
-            place, colour = drawn.index((test.phase, test.against)), colours[test.phase]
-            own = table[(table["phase"] == test.phase) & (table["against"] == test.against)]
-            pair = _subjects(own, test.measure, place, colour), _mean(test, place)
-            traces += [figures.in_column(measures.index(test.measure), trace) for trace in pair]
-    x = figures.axis(
-        "",
-        tickvals=list(range(len(drawn))),
-        ticktext=[figures.literal(tick) for tick in ticks],
-        range=(-0.6, len(drawn) - 0.4),
-        showgrid=False,
+    return Table(
+        header=["Phase", "Measure", "Subjects", "Change", "95 % interval", "p", "Verdict"],
+        rows=rows,
+        numeric=range(2, 6),
+        marked=marked,
+        caption=_CAPTION + VERDICTS,
     )
-    zero: Spec = {"zeroline": True, "zerolinecolor": palette.GREY, "rangemode": "tozero"}
-    panels = [
-        (x, figures.axis(f"Change in {MEASURES[m][0]}", MEASURES[m][1], **zero)) for m in measures
+
+
+def _about_phase(tests: pd.DataFrame) -> str:
+    if tests["p_value"].isna().all():
+        subjects = counted(tests["subjects"].max(), "subject")
+        return f"nothing could be tested with {subjects} ({tests['verdict'].iloc[0]})."
+    others = tests[tests["measure"] != "transit_change_ms"]
+    changed = [
+        f"{BY_COLUMN[test.measure].name} ({_size(test)})"
+        for test in others[others["changed"]].itertuples()
     ]
-    left_out = f" Only the {len(drawn)} commonest phases are drawn." * (len(sizes) > len(drawn))
-    return Figure(
-        name=f"{name}-changes",
-        caption=f"The {name} against rest. A dot is a subject; the diamond is the mean, with its "
-        f"95 % interval.{left_out}",
-        traces=traces,
-        layout=figures.layout(380, showlegend=False, **figures.columns(panels, gap=0.08)),
-    )
+    for transit in tests[tests["measure"] == "transit_change_ms"].itertuples():
+        opening = _about_transit(transit)
+        return f"{opening} The {listed(changed, 9)} changed." if changed else opening
+    return f"the {listed(changed, 9)} changed." if changed else "no change could be shown."
 
 
-def _subjects(rows: pd.DataFrame, measure: str, place: int, colour: str) -> Spec:
-    changes = rows.groupby("subject")[measure].mean().dropna()
-    return figures.points(
-        "subjects",
-        palette.translucent(colour, 0.7),
-        x=place + np.linspace(-0.3, 0.05, len(changes) + 2)[1:-1],
-        y=changes.to_numpy(),
-        text=[figures.literal(subject) for subject in changes.index],
-        hovertemplate="%{text}: %{y:.3g}<extra></extra>",
-    )
+def _about_transit(test: Any) -> str:
+    subjects = counted(test.subjects, "subject")
+    if pd.isna(test.p_value):
+        return f"the transit time could not be tested with {subjects} ({test.verdict})."
+    change, interval = interval_cells(test.change, test.low, test.high, signed=True)
+    evidence = f"95 % interval {interval}, {subjects}"
+    if test.changed:
+        way = "longer" if test.change > 0 else "shorter"
+        return f"the transit time was {change[1:]} ms {way} ({evidence})."
+    if test.verdict == "too small to trust":
+        return f"the transit time differed by no more than the method may err ({_size(test)})."
+    allowing = " once the number of tests is allowed for" * bool(test.p_uncorrected < 0.05)
+    return f"no change of transit time could be shown{allowing} ({_size(test)}, {evidence})."
 
 
-def _mean(test: Any, place: int) -> Spec:
-    return figures.points(
-        "mean",
-        palette.INK,
-        symbol="diamond",
-        x=[place + 0.2],
-        y=[test.change],
-        error_y={"array": [test.high - test.change], "color": palette.INK, "thickness": 1.5},
-        hovertemplate="mean %{y:.3g}<extra></extra>",
-    )
+def _size(test: Any) -> str:
+    change, _ = interval_cells(test.change, test.low, test.high, signed=True)
+    return f"{change} {BY_COLUMN[test.measure].unit}".strip()

@@ -1,106 +1,67 @@
 """The sections of a study's page, in order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from cuffwave.reports.page import Block, Page, Section, Table, Text
+import pandas as pd
+
+from cuffwave.reports.page import Block, Fold, Link, Page, Section, Table, Text, Warnings
+from cuffwave.reports.study import findings
 from cuffwave.reports.study.changes import change_blocks
+from cuffwave.reports.study.courses import course_blocks
+from cuffwave.reports.study.dictionary import FILES
+from cuffwave.reports.study.effects import effect_blocks
 from cuffwave.reports.study.files import settings_of
-from cuffwave.reports.study.findings import extent, findings
-from cuffwave.reports.study.names import MEASURES, with_unit
+from cuffwave.reports.study.first_table import first_table_blocks
+from cuffwave.reports.study.names import capital
+from cuffwave.reports.study.recordings import exclusion_blocks, recording_blocks, report_links
+from cuffwave.reports.study.responses import response_blocks
 from cuffwave.reports.study.surfaces import surface_blocks
-from cuffwave.reports.wording import listed, number
+from cuffwave.reports.wording import spoken
 from cuffwave.sysid import Study
-from cuffwave.sysid.study.table import by_subject, pooled
 
 
-def page_of(study: Study) -> Page:
+def page_of(study: Study, tables: Mapping[str, pd.DataFrame], printed: dict[str, Table]) -> Page:
+    """`tables` are those of `tables_of`, and `printed` the first table in print."""
+    links = report_links(study)
     sections = {
-        "What was found": findings(study),
-        "Files that failed": _failures(study),
-        "Changes from rest": change_blocks(study),
+        "What was found": _opening(study, tables["table1"], links),
+        "Groups and visits" if study.is_split else "Changes from rest": _tests(study),
+        "Table 1": first_table_blocks(printed),
+        "Time courses": course_blocks(study, tables["courses"]),
         "Mean surfaces": surface_blocks(study),
-        "Manoeuvres": _manoeuvres(study),
-        "Recordings": _recordings(study),
-        "Settings": _settings(study),
+        "What was left out": exclusion_blocks(study),
+        "Recordings": recording_blocks(study, links),
+        "Files and settings": _files_and_settings(study),
     }
     return Page(
         title="The study, across subjects",
-        subtitle=extent(study),
+        subtitle=findings.extent(study),
         sections=[Section(title, made) for title, b in sections.items() if (made := list(b))],
     )
 
 
-def _failures(study: Study) -> Iterator[Block]:
-    if study.failures:
-        yield Table(header=["File", "Why"], rows=list(study.failures.items()))
+def _opening(study: Study, means: pd.DataFrame, links: Mapping[str, str]) -> Iterator[Block]:
+    yield findings.verdict(study)
+    if study.is_split:
+        yield findings.sizes(study)
+    yield from response_blocks(study, means, links)
+    yield from map(Text, findings.sentences(study))
 
 
-def _manoeuvres(study: Study) -> Iterator[Block]:
-    rows = [
-        [
-            with_unit(row.measure),
-            str(row.subjects),
-            *(number(v, MEASURES[row.measure][2]) for v in (row.mean, row.sd, row.min, row.max)),
-        ]
-        for row in study.manoeuvres.itertuples()
-    ]
-    if rows:
-        yield Table(
-            header=["Figure", "Subjects", "Mean", "SD", "Lowest", "Highest"],
-            rows=rows,
-            numeric=range(1, 6),
-            caption="Across the subjects in whom each could be measured. One who never recovers "
-            "has no recovery time, so its mean can be too short.",
-        )
-        yield _by_subject(study)
+def _tests(study: Study) -> Iterator[Block]:
+    if not study.is_split:
+        yield from change_blocks(study)
+    yield from effect_blocks(study, findings.main_topics(study))
 
 
-def _by_subject(study: Study) -> Table:
-    measures = list(study.manoeuvres["measure"])
-    means = by_subject(pooled(study.table))[measures].dropna(how="all")
-    return Table(
-        header=["Subject", *map(with_unit, measures)],
-        rows=[
-            [str(subject), *(number(own[name], MEASURES[name][2]) for name in measures)]
-            for subject, own in means.iterrows()
-        ],
-        numeric=range(1, len(measures) + 1),
-    )
-
-
-def _recordings(study: Study) -> Iterator[Block]:
-    yield Table(
-        header=["Subject", "Recording", "Beats", "Accepted", "Phases"],
-        rows=[
-            [
-                subject,
-                name,
-                str(own["beats"].sum()),
-                str(own["accepted"].sum()),
-                listed([label for label in own["phase"] if label]) or "none",
-            ]
-            for (subject, name), own in study.table.groupby(["subject", "recording"])
-        ],
-        numeric=(2, 3),
-        caption="The command “cuffwave vascular” gives the full report of one recording.",
-    )
-    concerned: dict[str, list[str]] = {}
-    for name, warnings in study.recording_warnings.items():
-        for warning in warnings:
-            concerned.setdefault(warning, []).append(name)
-    if concerned:
-        rows = [(listed(names), warning) for warning, names in concerned.items()]
-        yield Table(header=["Recording", "Warning"], rows=rows)
-    if study.skipped:
-        yield Text(f"Skipped, as they seem to be no recordings: {listed(study.skipped, 20)}.")
-
-
-def _settings(study: Study) -> Iterator[Block]:
-    given = [(name, str(value)) for name, value in settings_of(study).items()]
+def _files_and_settings(study: Study) -> Iterator[Block]:
+    yield Warnings(list(filter(findings.is_about_pooled_tests, study.warnings)))
+    files: list[list[str | Link]] = [[Link(name, name), holds] for name, holds in FILES.items()]
+    yield Fold("The files beside this page", [Table(header=["File", "Holds"], rows=files)])
+    given = [(capital(spoken(name)), str(value)) for name, value in settings_of(study).items()]
+    if study.design_file:
+        given.insert(0, ("Design", study.design_file.name))
     if given:
-        yield Table(header=["Setting", "As given"], rows=given)
-    yield Text("All else is as by default." if given else "All are the defaults.")
-    yield Text(
-        "Beside this page, study.csv has a row for every recording and phase, tests.csv the tests, "
-        "surfaces.h5 the mean surfaces, and summary.json the figures and warnings given here."
-    )
+        yield Table(header=["Setting", "As given"], rows=given, caption="All else is as by default.")
+    else:
+        yield Text("All settings are the defaults.")

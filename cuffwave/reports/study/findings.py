@@ -1,103 +1,167 @@
-"""What a study found, in plain words."""
+"""Whether a study can be trusted, and what it found, in plain words."""
 
+import re
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
-from cuffwave.reports.page import Block, Facts, Text, Warnings
-from cuffwave.reports.study.names import MEASURES, counted, reference
+from cuffwave.reports.page import Facts, Level, Verdict
+from cuffwave.reports.study.changes import change_sentences
+from cuffwave.reports.study.effects import Topic, effect_sentences
+from cuffwave.reports.study.first_table import decimals_of
+from cuffwave.reports.study.means import first_table
+from cuffwave.reports.study.names import (
+    capital,
+    cells_of,
+    counted,
+    counted_design,
+    name_of,
+    phase_name,
+    with_unit,
+)
+from cuffwave.reports.study.responses import mean_rows, views_of
 from cuffwave.reports.wording import listed, number
 from cuffwave.sysid import Study
+from cuffwave.sysid.study.statistics import FEWEST_SUBJECTS
 
-_MOST_IN_WORDS = 6
-
-
-def findings(study: Study) -> Iterator[Block]:
-    table, failed = study.table, len(study.failures)
-    yield Facts(
-        [
-            ("Subjects", str(table["subject"].nunique()), ""),
-            (
-                "Recordings",
-                str(table["recording"].nunique()),
-                f"{failed} more failed" if failed else "",
-            ),
-            ("Beats accepted", f"{table['accepted'].sum():,}", f"of {table['beats'].sum():,}"),
-        ]
-    )
-    yield from map(Text, _sentences(study))
-    yield Warnings([*about_recordings(study), *study.warnings])
-
-
-def in_brief(study: Study) -> str:
-    """For the terminal."""
-    reused = f" ({study.reused} unchanged since the last run)" if study.reused else ""
-    return "\n".join([f"{extent(study)}{reused}.", *_sentences(study)])
+_FEW_ACCEPTED = 0.8
+_MOST_WARNINGS = 2  # kinds of the recordings' own, at the top of the page
+_MOST_PRINTED = 3  # phases in the terminal
+_HEADLINES: dict[Level, str] = {
+    "good": "No problem found",
+    "care": "Read with care",
+    "bad": "Too few subjects",
+}
 
 
 def extent(study: Study) -> str:
     recordings, subjects = study.table[["recording", "subject"]].nunique()
-    return f"{counted(recordings, 'recording')} of {counted(subjects, 'subject')}"
+    words = f"{counted(recordings, 'recording')} of {counted(subjects, 'subject')}"
+    groups, visits = study.design[["group", "visit"]].nunique()
+    return words + f" in {groups} groups" * (groups > 1) + f" at {visits} visits" * (visits > 1)
+
+
+def is_about_pooled_tests(warning: str) -> bool:
+    """The page shows no such test, so the warning belongs beside their file."""
+    return "tests.csv" in warning
+
+
+def verdict(study: Study) -> Verdict:
+    reasons = list(_reasons(study))
+    levels = {level for level, _ in reasons}
+    worst = next(level for level in reversed(_HEADLINES) if level in levels)
+    return Verdict(worst, _HEADLINES[worst], reasons)
+
+
+def _reasons(study: Study) -> Iterator[tuple[Level, str]]:
+    cells = cells_of(study)
+    if small := [cell for cell in cells if cell.subjects < FEWEST_SUBJECTS]:
+        sizes = [counted(c.subjects, "subject") + f" in “{c.label}”" * bool(c.label) for c in small]
+        yield "bad" if small == cells else "care", f"Only {listed(sizes)}."
+    left_out = study.exclusions.loc[study.exclusions["what"] == "recording", "recording"]
+    for failure in _about_failures(study):
+        yield "care", failure
+    if others := [name for name in left_out if name not in study.failures]:
+        yield "care", f"Left out: {listed(others)}."
+    if left_out.empty:
+        yield "good", "Every recording was analysed."
+    shares = study.beats.groupby("recording", sort=False)["accepted"].mean()
+    accepted = f"{study.beats['accepted'].sum():,} of {counted(len(study.beats), 'beat')} accepted"
+    if poor := list(shares.index[shares < _FEW_ACCEPTED]):
+        yield "care", f"{accepted}, but under {100 * _FEW_ACCEPTED:.0f} % in {listed(poor, 4)}."
+    else:
+        yield "good", f"{accepted}."
+    if len(edited := study.exclusions[study.exclusions["what"] == "edit"]):
+        where = counted(edited["recording"].nunique(), "recording")
+        yield "good", f"{counted(len(edited), 'correction')} in {where}."
+    for warning in study.warnings:
+        if not is_about_pooled_tests(warning):
+            yield "care", warning
+    for warning in _about_warnings(study):
+        yield "care", warning
+
+
+def sizes(study: Study) -> Facts:
+    """The subjects, recordings and accepted beats of each group at each visit."""
+    items = []
+    for cell in cells_of(study):
+        recordings = len(cell.rows_of(counted_design(study)))
+        beats = cell.rows_of(study.beats)["accepted"]
+        note = f"{counted(recordings, 'recording')}, {100 * beats.sum() // len(beats)} % of beats"
+        items.append((cell.label, counted(cell.subjects, "subject"), f"{note} accepted"))
+    return Facts(items)
 
 
 def about_recordings(study: Study) -> Iterator[str]:
+    yield from _about_failures(study)
+    yield from _about_warnings(study)
+
+
+def _about_failures(study: Study) -> Iterator[str]:
     if study.failures:
         yield (
             f"{len(study.failures)} of {len(study.paths)} recordings could not be analysed, and "
             f"the study is without them: {listed(list(study.failures))}."
         )
-    if doubtful := [name for name, warnings in study.recording_warnings.items() if warnings]:
-        yield f"The report lists warnings about {listed(doubtful)} under “Recordings”."
 
 
-def _sentences(study: Study) -> Iterator[str]:
-    comparisons = list(study.tests.groupby(["phase", "against"], sort=False))
-    if not comparisons:
+def _about_warnings(study: Study) -> Iterator[str]:
+    """The commonest of the recordings' own, which are alike if only their numbers differ."""
+    kinds: dict[str, dict[str, str]] = {}
+    for name, warnings in study.recording_warnings.items():
+        for warning in warnings:
+            gist = re.split(r"(?<=\.) ", warning, maxsplit=1)[0]
+            kinds.setdefault(re.sub(r"[\d.,]+", "", gist), {}).setdefault(name, gist)
+    commonest = sorted(kinds.values(), key=len, reverse=True)
+    for kind in commonest[:_MOST_WARNINGS]:
+        (name, gist), *alike = kind.items()
+        yield f"{name}: {gist}" + f" Likewise in {counted(len(alike), 'other')}." * bool(alike)
+    if others := list(dict.fromkeys(name for kind in commonest[_MOST_WARNINGS:] for name in kind)):
+        yield f"Other warnings stand beside {listed(others, 4)} in the list of recordings."
+
+
+def main_topics(study: Study) -> list[Topic]:
+    """The measures of the page's first figure, and those of the levels at rest."""
+    views = views_of(study)
+    levels = [view for view in views if view.kind == "level"]
+    shown = [*views[:1], *levels[:1]]
+    return list(dict.fromkeys((m.key, p) for v in shown for p in v.phases for m in v.measures))
+
+
+def sentences(study: Study) -> Iterator[str]:
+    if study.is_split:
+        yield from effect_sentences(study, main_topics(study))
+    else:
+        yield from change_sentences(study)
+    if study.tests.empty:
         yield (
-            "No recording has a phase to compare with rest, so no change is tested. Phases are a "
-            "recording's events, or those in NAME_events.tsv beside it."
+            "No recording has a phase to compare with rest, so there are no changes from rest. "
+            "Phases are a recording's events, or those in NAME_events.tsv beside it."
         )
-    for (phase, against), tests in comparisons[:_MOST_IN_WORDS]:
-        yield f"In “{phase}”, against {reference(against)}, {_about_phase(tests)}"
-    if len(comparisons) > _MOST_IN_WORDS:
-        yield f"The tables hold {counted(len(comparisons) - _MOST_IN_WORDS, 'more comparison')}."
-    for ratio in study.manoeuvres.query("measure == 'valsalva_ratio'").itertuples():
-        spread = f" on average, from {ratio.min:.2f} to {ratio.max:.2f}," * (ratio.subjects > 1)
-        subjects = counted(ratio.subjects, "subject")
-        yield f"The Valsalva ratio was {ratio.mean:.2f}{spread} in {subjects}."
 
 
-def _about_phase(tests: pd.DataFrame) -> str:
-    if tests["p_value"].isna().all():
-        subjects = counted(tests["subjects"].max(), "subject")
-        return f"nothing could be tested with {subjects} ({tests['verdict'].iloc[0]})."
-    others = tests[tests["measure"] != "transit_change_ms"]
-    changed = [
-        f"{MEASURES[test.measure][0]} ({_size(test)})"
-        for test in others[others["changed"]].itertuples()
-    ]
-    for transit in tests[tests["measure"] == "transit_change_ms"].itertuples():
-        opening = _about_transit(transit)
-        return f"{opening} The {listed(changed)} changed." if changed else opening
-    return f"the {listed(changed)} changed." if changed else "no change could be shown."
+def in_brief(study: Study) -> str:
+    """For the terminal."""
+    reused = f" ({study.reused} unchanged since the last run)" if study.reused else ""
+    means = _means_by_cell(study, first_table(study)) if study.is_split else ()
+    lines = [f"{extent(study)}{reused}.", *means, *sentences(study)]
+    return "\n".join("".join(filter(str.isprintable, line)) for line in lines)
 
 
-def _about_transit(test: Any) -> str:
-    subjects = counted(test.subjects, "subject")
-    if pd.isna(test.p_value):
-        return f"the transit time could not be tested with {subjects} ({test.verdict})."
-    low, high = (number(end_ms, 2, signed=True) for end_ms in (test.low, test.high))
-    evidence = f"95 % interval {low} to {high}, {subjects}"
-    if test.changed:
-        way = "longer" if test.change > 0 else "shorter"
-        return f"the transit time was {abs(test.change):.2f} ms {way} ({evidence})."
-    if test.verdict == "too small to trust":
-        return f"the transit time differed by no more than the method may err ({_size(test)})."
-    allowing = " once the number of tests is allowed for" * bool(test.p_uncorrected < 0.05)
-    return f"no change of transit time could be shown{allowing} ({_size(test)}, {evidence})."
-
-
-def _size(test: Any) -> str:
-    _, unit, decimals = MEASURES[test.measure]
-    return f"{number(test.change, decimals, signed=True)} {unit}"
+def _means_by_cell(study: Study, means: pd.DataFrame) -> Iterator[str]:
+    """The first figure in aligned columns, since a mean of all groups may hold for none."""
+    cells, views = cells_of(study), views_of(study)
+    lines = [["Mean", *(cell.label for cell in cells)]]
+    lines.append(["Subjects", *(str(cell.subjects) for cell in cells)])
+    for view in [view for view in views if view.kind == views[0].kind][:_MOST_PRINTED]:
+        lines.append([capital(phase_name(study, view.phases[0])), *[""] * len(cells)])
+        for measure in view.measures:
+            rows = mean_rows(means, measure, view.phases[0], cells)
+            decimals, signed = decimals_of(list(filter(None, rows)), measure), view.kind == "change"
+            texts = [number(row.mean, decimals, signed=signed) if row else "–" for row in rows]
+            lines.append([f"  {with_unit(name_of(measure), measure.unit)}", *texts])
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    yield ""
+    for name, *texts in lines:
+        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, texts, widths[1:])]).rstrip()
+    yield ""
