@@ -50,6 +50,10 @@ def study(
             metavar="ADDRESS", help="Work on this Dask cluster, which must see the files."
         ),
     ] = None,
+    reports: Annotated[bool, typer.Option(help="Write each recording's own report.")] = True,
+    figures: Annotated[
+        bool | None, typer.Option(help="Draw the figures for print. [default: with a design]")
+    ] = None,
     force: Force = False,
     **hints: Any,
 ) -> None:
@@ -63,7 +67,7 @@ def study(
     inputs = plan_study(files or None, design, wanted, hints).inputs()
     require_report_replaceable(output, "study", inputs, overwrite=force)
     with progress_bar() as show:
-        from cuffwave.reports import write_study
+        from cuffwave.reports import recording_report, write_study
         from cuffwave.reports.study.findings import about_recordings, in_brief
         from cuffwave.sysid import analyse_study
 
@@ -76,18 +80,17 @@ def study(
             scheduler=scheduler,
             rate_hz=rate,
             hints=hints,
+            report=recording_report if reports else None,
             progress=lambda step, done: show(step, 0.97 * done),
             **choices,
         )
         show("Writing the report", 0.97)
-        report = write_study(found, output, overwrite=force)
+        report = write_study(found, output, overwrite=force, figures=figures)
     for name, cause in found.failures.items():
         show_warning(cause if cause.startswith(name) else f"{name}: {cause}")
     for warning in (*about_recordings(found), *found.warnings):
         show_warning(warning)
     show_result(in_brief(found))
-    if found.covariates:
-        show_result(f"The effects are adjusted for {', '.join(found.covariates)}.")
     show_result(f"Report: {report}")
 
 

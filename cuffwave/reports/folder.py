@@ -39,6 +39,7 @@ def write_report(
     methods: str = "",
     provenance: Mapping[str, Any] | None = None,
     figures: bool = False,
+    plotly_src: str = "",
 ) -> Path:
     """Write report.html, summary.json and the other files, all or none; return the report's path.
 
@@ -61,7 +62,7 @@ def write_report(
             else:
                 write_table(content, folder / name)
         # A file's name may hold bytes that are no text.
-        (folder / PAGE).write_bytes(page.html().encode(errors="replace"))
+        (folder / PAGE).write_bytes(page.html(plotly_src=plotly_src).encode(errors="replace"))
         recorded = with_record(json.loads(strict_json(summary)), kind, folder)
         (folder / SUMMARY).write_bytes(strict_json(recorded).encode())
         if (before := figures_record(directory / FIGURES)) or figures:

@@ -1,38 +1,68 @@
 """The report of a study."""
 
+from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
 
+import pandas as pd
+
 from cuffwave.reports import methods, provenance
 from cuffwave.reports.folder import write_report
 from cuffwave.reports.study.contents import page_of
-from cuffwave.reports.study.files import summarise, write_surfaces
+from cuffwave.reports.study.files import summarise, surface_records, tables_of, write_surfaces
+from cuffwave.reports.study.first_table import printed_tables, write_workbook
+from cuffwave.reports.study.matlab import write_mat
+from cuffwave.reports.study.recordings import recording_report, report_files
 from cuffwave.sysid import Study
 
+__all__ = ["recording_report", "write_study"]
 
-def write_study(study: Study, directory: str | PathLike[str], *, overwrite: bool = False) -> Path:
-    """Write report.html, study.csv, tests.csv, surfaces.h5 and summary.json; return the first.
 
-    All are written or none.
-    An earlier report of this kind in `directory` is replaced, any other file of these names only
-    with `overwrite`, and an input never.
+def write_study(
+    study: Study,
+    directory: str | PathLike[str],
+    *,
+    overwrite: bool = False,
+    figures: bool | None = None,
+) -> Path:
+    """Write a study's page, tables, surfaces and methods, all or none.
+
+    Parameters
+    ----------
+    study : Study
+        From `analyse_study`. If that was given `report=recording_report`, each recording's own
+        report is written too.
+    directory : path
+        The folder to write. docs/study-report.md lists its files. An earlier study's are replaced.
+    overwrite : bool, default False
+        Replace other files of those names too. An input is never replaced.
+    figures : bool, optional
+        Draw the figures for print. By default they are drawn if the study has a design.
+
+    Returns
+    -------
+    Path
+        That of report.html.
     """
-    files = {
-        "study.csv": study.table,
-        "tests.csv": study.tests,
+    tables = tables_of(study)
+    printed = printed_tables(study, tables["table1"])
+    files: dict[str, pd.DataFrame | Callable[[Path], object]] = {
+        **{f"{name}.csv": table for name, table in tables.items()},
+        "table1.xlsx": partial(write_workbook, printed),
         "surfaces.h5": partial(write_surfaces, study),
+        "study.mat": partial(write_mat, tables, list(surface_records(study))),
+        **dict(report_files(study)),
     }
-    inputs = [*study.paths.values(), *study.inputs]
     return write_report(
         directory,
         "study",
-        page_of(study),
+        page_of(study, tables, printed),
         summarise(study),
         files,
-        inputs=inputs,
+        inputs=[*study.paths.values(), *study.inputs],
         overwrite=overwrite,
         methods=methods.draft_study(study),
         provenance=provenance.of_study(study),
-        figures=study.design_file is not None,
+        figures=study.design_file is not None if figures is None else figures,
     )

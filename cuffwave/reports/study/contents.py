@@ -62,6 +62,8 @@ def _files_and_settings(study: Study) -> Iterator[Block]:
     if study.design_file:
         given.insert(0, ("Design", study.design_file.name))
     if given:
-        yield Table(header=["Setting", "As given"], rows=given, caption="All else is as by default.")
+        yield Table(
+            header=["Setting", "As given"], rows=given, caption="All else is as by default."
+        )
     else:
         yield Text("All settings are the defaults.")

@@ -24,7 +24,9 @@ def course_blocks(study: Study, courses: pd.DataFrame) -> Iterator[Block]:
     for label, kind, suffix in (("Change from rest", "change", ""), ("Level", "level", "_level")):
         keys = [key + suffix for key in _DRAWN if (courses["measure"] == key + suffix).any()]
         if keys:
-            views[label,] = _figure(study, courses[courses["measure"].isin(keys)], keys, label, kind)
+            views[label,] = _figure(
+                study, courses[courses["measure"].isin(keys)], keys, label, kind
+            )
     if views:
         yield Switch(views)
 
@@ -42,12 +44,16 @@ def grid(xs: Sequence[Spec], ys: Sequence[Spec]) -> Spec:
         n, top = str(panel + 1) if panel else "", 1 - row * height
         x = {"anchor": f"y{n}", "domain": [lefts[column], min(1, lefts[column + 1] - _GAP)]}
         y = {"anchor": f"x{n}", "domain": [max(0, top - height + 2 * _GAP), top]}
-        axes[f"xaxis{n}"] = xs[column] | x | {"showgrid": False} | (bare if row < len(ys) - 1 else {})
+        axes[f"xaxis{n}"] = (
+            xs[column] | x | {"showgrid": False} | (bare if row < len(ys) - 1 else {})
+        )
         axes[f"yaxis{n}"] = ys[row] | y | (bare if column else {})
     return axes
 
 
-def _figure(study: Study, courses: pd.DataFrame, keys: Sequence[str], what: str, kind: str) -> Figure:
+def _figure(
+    study: Study, courses: pd.DataFrame, keys: Sequence[str], what: str, kind: str
+) -> Figure:
     by_stretch = courses.groupby(["phase", "repeat"], sort=False)
     stretches = by_stretch.agg(subjects=("n", "max"), length_s=("time_s", "max"))
     drawn = stretches[stretches["subjects"].rank(method="first", ascending=False) <= _MOST_PHASES]

@@ -9,7 +9,7 @@ import pandas as pd
 from cuffwave._version import __version__
 from cuffwave.reports.study.dictionary import dictionary_of
 from cuffwave.reports.study.means import first_table, time_courses
-from cuffwave.reports.study.recordings import report_links
+from cuffwave.reports.study.recordings import report_pages
 from cuffwave.sessions.hdf5_writer import built_in_memory
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.surfaces import MeanSurface
@@ -73,13 +73,13 @@ def _write_surface(parent: Any, name: str, surface: MeanSurface, **labels: str) 
 
 def summarise(study: Study) -> dict[str, Any]:
     who = study.design.set_index("recording")[["subject", "group", "visit"]].to_dict("index")
-    links = report_links(study)
+    pages = report_pages(study)
     return {
         "format_version": SUMMARY_VERSION,
         "cuffwave_version": __version__,
         "subjects": study.table["subject"].nunique(),
         "recordings": [
-            {"recording": name, **who[name], "warnings": warnings, "report": links.get(name)}
+            {"recording": name, **who[name], "warnings": warnings, "report": pages.get(name)}
             for name, warnings in study.recording_warnings.items()
         ],
         "failures": [{"recording": name, "cause": why} for name, why in study.failures.items()],

@@ -58,7 +58,10 @@ def write_workbook(tables: dict[str, Table], path: Path) -> None:
             sheet, lines = book.add_worksheet(title), [table.header, *table.rows]
             for column, texts in enumerate(zip(*lines, strict=True)):
                 style = {"num_format": "@", "align": "right" if column in table.numeric else "left"}
-                body, head = book.add_format(style), book.add_format(style | {"bold": 1, "bottom": 1})
+                body, head = (
+                    book.add_format(style),
+                    book.add_format(style | {"bold": 1, "bottom": 1}),
+                )
                 sheet.set_column(column, column, 3 + max(len(str(text)) for text in texts))
                 for row, text in enumerate(texts):
                     sheet.write_string(row, column, _encodable(str(text)), body if row else head)
@@ -100,7 +103,9 @@ def _printed(study: Study, cells: Sequence[Cell], rows: Sequence[Any]) -> Table:
         measure = None if kind == "covariate" else MEASURES[name]
         if category:
             title = f"{capital(spoken(name))}: {category}"
-            known = [cell.rows_of(design).dropna(subset=name)["subject"].nunique() for cell in cells]
+            known = [
+                cell.rows_of(design).dropna(subset=name)["subject"].nunique() for cell in cells
+            ]
             texts = [_share(row, total) for row, total in zip(found, known, strict=True)]
         else:
             title = with_unit(name_of(measure), measure.unit) if measure else capital(spoken(name))

@@ -40,16 +40,19 @@ def recording_report(analysis: Analysis) -> bytes:
     from cuffwave.reports.vascular import write_files
 
     archive = BytesIO()
-    with TemporaryDirectory() as folder, ZipFile(archive, "w", ZIP_DEFLATED, compresslevel=1) as zipped:
+    with (
+        TemporaryDirectory() as folder,
+        ZipFile(archive, "w", ZIP_DEFLATED, compresslevel=1) as zipped,
+    ):
         write_files(analysis, folder, overwrite=True, plotly_src=f"../{_PLOTLY}")
         for file in sorted(Path(folder).iterdir()):
             zipped.write(file, file.name)
     return archive.getvalue()
 
 
-def report_folders(study: Study) -> dict[str, str]:
-    """Where each recording's report lies, under a name that every system and address allows."""
-    folders: dict[str, str] = {}
+def report_pages(study: Study) -> dict[str, str]:
+    """The path of each recording's page, in a folder whose name that every system and address allows."""
+    pages: dict[str, str] = {}
     taken: set[str] = set()
     for name in study.reports:
         stem = re.sub(r"[^\w-]+", "_", name.removesuffix(PurePosixPath(name).suffix))
@@ -58,21 +61,21 @@ def report_folders(study: Study) -> dict[str, str]:
         while folder.casefold() in taken or _WINDOWS_DEVICES.fullmatch(folder):
             folder = f"{stem}_{(number := number + 1)}"
         taken.add(folder.casefold())
-        folders[name] = f"{_FOLDER}/{folder}"
-    return folders
+        pages[name] = f"{_FOLDER}/{folder}/{PAGE}"
+    return pages
 
 
 def report_links(study: Study) -> dict[str, str]:
-    return {name: quote(f"{folder}/{PAGE}") for name, folder in report_folders(study).items()}
+    return {name: quote(page) for name, page in report_pages(study).items()}
 
 
 def report_files(study: Study) -> Iterator[tuple[str, Callable[[Path], object]]]:
     if study.reports:
         yield f"{_FOLDER}/{_PLOTLY}", lambda path: path.write_bytes(plotly_js().read_bytes())
-    for name, folder in report_folders(study).items():
+    for name, page in report_pages(study).items():
         archive = ZipFile(BytesIO(study.reports[name]))
         for member in archive.namelist():
-            yield f"{folder}/{PurePosixPath(member).name}", partial(_unpack, archive, member)
+            yield str(PurePosixPath(page).with_name(member)), partial(_unpack, archive, member)
 
 
 def _unpack(archive: ZipFile, member: str, path: Path) -> None:

@@ -82,7 +82,9 @@ def response_blocks(study: Study, means: pd.DataFrame, links: Mapping[str, str])
         yield Switch(drawn)
 
 
-def mean_rows(means: pd.DataFrame, measure: Measure, phase: str, cells: Sequence[Cell]) -> list[Any]:
+def mean_rows(
+    means: pd.DataFrame, measure: Measure, phase: str, cells: Sequence[Cell]
+) -> list[Any]:
     """Each cell's row of the first table, or None."""
     own = means[(means["measure"] == measure.key) & (means["phase"] == phase)]
     own = own[own["kind"] != "covariate"]
@@ -145,7 +147,8 @@ def _caption(study: Study, view: View, has_links: bool) -> str:
     return (
         f"{what}{where}. A point is a subject, and grey lines join a subject's points. The diamond "
         "is the mean, with its 95 % interval."
-        + " Click a point for that recording's report." * has_links
+        + " Click a point for that recording's report."
+        * has_links
     )
 
 
@@ -163,7 +166,9 @@ def _subjects(study: Study, measure: Measure, places: Sequence[tuple[str, Cell]]
         value=("value", "mean"), recordings=("recording", list), group=("group", "first")
     )
     # A subject keeps one offset in all places, so that the lines between them are parallel.
-    subjects = values.drop_duplicates("subject").set_index("subject").groupby("group", observed=True)
+    subjects = (
+        values.drop_duplicates("subject").set_index("subject").groupby("group", observed=True)
+    )
     share = (subjects.cumcount() + 0.5) / subjects["value"].transform("size")
     return values.assign(x=values["place"] - 0.36 + 0.34 * values["subject"].map(share))
 
@@ -201,7 +206,12 @@ def _mean(row: Any, place: int, decimals: int, *, signed: bool) -> list[Spec]:
         "mean",
         palette.INK,
         symbol="diamond",
-        error_y={"array": [row.high - row.mean], "color": palette.INK, "thickness": 1.5, "width": 3},
+        error_y={
+            "array": [row.high - row.mean],
+            "color": palette.INK,
+            "thickness": 1.5,
+            "width": 3,
+        },
         hovertext=[f"{with_interval(row.mean, row.low, row.high, signed=signed)}, n = {row.n}"],
         hoverinfo="text",
         **where,

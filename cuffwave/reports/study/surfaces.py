@@ -45,7 +45,9 @@ def surface_blocks(study: Study) -> Iterator[Block]:
     note += f" The {len(phases)} commonest phases are drawn." * (len(phases) < len(commonest))
     colours = palette.colours_for([*study.table["phase"], *phases])
     limit = max(np.nanmax(np.abs(s.impulse)) for own in groups.values() for s in own.values())
-    views: dict[tuple[str, ...], Figure] = {("Change from rest",): _change_maps(groups, phases, note)}
+    views: dict[tuple[str, ...], Figure] = {
+        ("Change from rest",): _change_maps(groups, phases, note)
+    }
     for place, (group, own) in enumerate(groups.items(), 1):
         name = f"mean-surface-{place}" if group else "mean-surface"
         of = f" of “{group}”" * bool(group)

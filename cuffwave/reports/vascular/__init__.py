@@ -25,6 +25,17 @@ def write_vascular(
     An earlier report of this kind in `directory` is replaced, any other file of these names only
     with `overwrite`, and an input never.
     """
+    return write_files(analysis, directory, overwrite=overwrite)
+
+
+def write_files(
+    analysis: Analysis | BeatAnalysis,
+    directory: str | PathLike[str],
+    *,
+    overwrite: bool,
+    plotly_src: str = "",
+) -> Path:
+    """As `write_vascular`. With `plotly_src`, the page loads plotly from there, and holds none."""
     files: dict[str, pd.DataFrame | Callable[[Path], object]] = {"beats.csv": analysis.beats}
     account = account_of(analysis)
     draft = methods.draft_recording(account)
@@ -46,4 +57,5 @@ def write_vascular(
         overwrite=overwrite,
         methods=draft,
         provenance=origin,
+        plotly_src=plotly_src,
     )
