@@ -10,7 +10,14 @@ if TYPE_CHECKING:
     from cuffwave.reports.study import recording_report, write_study
     from cuffwave.reports.vascular import write_vascular
 
-__all__ = ["recording_report", "write_eeg", "write_emg", "write_figures", "write_study", "write_vascular"]
+__all__ = [
+    "recording_report",
+    "write_eeg",
+    "write_emg",
+    "write_figures",
+    "write_study",
+    "write_vascular",
+]
 _MODULES = {"recording_report": "study", "write_figures": "printing"}
 
 

@@ -45,7 +45,7 @@ def _opening(study: Study, means: pd.DataFrame, links: Mapping[str, str]) -> Ite
     if study.is_split:
         yield findings.sizes(study)
     yield from response_blocks(study, means, links)
-    yield from map(Text, findings.sentences(study))
+    yield from map(Text, findings.sentences(study, means))
 
 
 def _tests(study: Study) -> Iterator[Block]:

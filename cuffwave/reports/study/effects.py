@@ -2,20 +2,26 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cuffwave.reports.page import Block, Fold, Table, Text
 from cuffwave.reports.study.changes import VERDICTS
+from cuffwave.reports.study.first_table import decimals_of
 from cuffwave.reports.study.names import (
     capital,
+    cells_of,
     counted,
+    level_name,
     name_of,
     phase_name,
     phases_of,
     with_unit,
 )
+from cuffwave.reports.study.responses import mean_rows
 from cuffwave.reports.wording import decimals_for, interval_cells, listed, number, p_value, spoken
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.effects import ANY, FACTORS
@@ -23,46 +29,41 @@ from cuffwave.sysid.study.measures import MEASURES
 
 Topic = tuple[str, str]  # a measure's key and a phase
 
-_MOST_IN_WORDS = 3  # measures, for each kind of effect
-# What is said if it differs, and if nothing does. An interaction is read first.
-_WORDS = {
-    "group:visit": (
-        "The groups changed differently between the visits",
-        "No difference could be shown in how the groups changed between the visits",
-    ),
-    "group": ("The groups differ", "No difference between the groups could be shown"),
-    "visit": ("The visits differ", "No difference between the visits could be shown"),
-}
-_NAMES = {"group": "Groups", "visit": "Visits", "group:visit": "Groups × visits"}
+_MOST_IN_WORDS = 4  # measures
+_COMPARED = {"group": "groups", "visit": "visits"}
 
 
-def effect_sentences(study: Study, first: Sequence[Topic]) -> Iterator[str]:
-    """One paragraph for each kind of effect. The topics in `first` are named before others."""
-    effects = _in_order(study, study.effects, first)
-    differing = effects[effects["verdict"] == "differs"]
-    interacting = {_topic(row) for row in differing.itertuples() if row.effect == "group:visit"}
-    for effect, (found, none) in _WORDS.items():
-        own = effects[effects["effect"] == effect]
-        if own.empty:
-            continue
-        if own["p_value"].isna().all():
-            yield f"{_NAMES[effect]} could not be compared ({own['verdict'].iloc[0]})."
-            continue
-        topics: dict[Topic, list[Any]] = {}
-        for row in differing[differing["effect"] == effect].itertuples():
-            topics.setdefault(_topic(row), []).append(row)
-        if not topics:
-            yield f"{none} ({counted(own['p_value'].count(), 'test')})."
-            continue
-        averaged = interacting if effect != "group:visit" else set()
-        told = [
-            _about(study, rows, is_average=topic in averaged)
-            for topic, rows in list(topics.items())[:_MOST_IN_WORDS]
-        ]
-        more = f"; and in {len(topics) - len(told)} more" * (len(topics) > len(told))
-        yield f"{found} in {'; in '.join(told)}{more}."
-    if len(effects) and study.covariates:
-        yield f"The comparisons are adjusted for {listed([spoken(c) for c in study.covariates])}."
+def effect_sentences(study: Study, means: pd.DataFrame, first: Sequence[Topic]) -> Iterator[str]:
+    """A paragraph for each measure that differs, those in `first` before others; then the rest."""
+    effects = _in_order(study, study.effects[study.effects["effect"].isin(FACTORS)], first)
+    compared = listed(
+        [noun for name, noun in _COMPARED.items() if study.design[name].nunique() > 1]
+    )
+    if effects["p_value"].isna().all():
+        why = effects["verdict"].iloc[0] if len(effects) else "they share no measure"
+        yield f"The {compared} could not be compared ({why})."
+        return
+    differing: dict[Topic, list[Any]] = {}
+    for row in effects[effects["verdict"] == "differs"].itertuples():
+        differing.setdefault(_topic(row), []).append(row)
+    told = ([topic for topic in differing if topic in first] or list(differing))[:_MOST_IN_WORDS]
+    for topic in told:
+        yield " ".join(_about(study, means, differing[topic]))
+    tested = {_topic(row) for row in effects.dropna(subset="p_value").itertuples()}
+    alike = [_subject(study, t, "change") for t in first if t in tested - set(differing)]
+    closing = []
+    if not differing:
+        tests = counted(effects["p_value"].count(), "test")
+        closing.append(f"No difference between the {compared} could be shown, in {tests}.")
+    elif alike:
+        closing.append(f"No difference could be shown in {listed(alike)}.")
+    if more := len(differing) - len(told):
+        closing.append(f"Of {len(tested) - len(told)} further measures and phases, {more} differ.")
+    if study.covariates:
+        names = listed([spoken(name) for name in study.covariates])
+        closing.append(f"The comparisons are adjusted for {names}.")
+    if closing:
+        yield " ".join(closing)
 
 
 def effect_blocks(study: Study, first: Sequence[Topic]) -> Iterator[Block]:
@@ -102,17 +103,73 @@ def _in_order(study: Study, table: pd.DataFrame, first: Sequence[Topic]) -> pd.D
     return table.iloc[sorted(range(len(table)), key=ranks.__getitem__)]
 
 
-def _about(study: Study, rows: Sequence[Any], *, is_average: bool) -> str:
-    measure, phase = MEASURES[rows[0].measure], rows[0].phase
-    sizes = []
-    for row in rows:
-        if row.contrast != ANY:
-            estimate, interval = interval_cells(row.estimate, row.low, row.high, signed=True)
-            size = f"{estimate} {measure.unit}".strip()
-            sizes.append(f"{row.contrast}: {size}, 95 % interval {interval}, {_p(row.p_value)}")
-    evidence = "; ".join(sizes) or f"{_p(rows[0].p_value)}, though no one pair stands out"
-    during = f" during {phase_name(study, phase)}" * bool(phase)
-    return f"the {name_of(measure)}{during} ({'on average, ' * is_average}{evidence})"
+def _subject(study: Study, topic: Topic, change: str) -> str:
+    """As in "the rise of heart rate during cold pressor"."""
+    measure, phase = MEASURES[topic[0]], topic[1]
+    if measure.kind == "manoeuvre":
+        return f"“{measure.name}”" + f" during {spoken(phase)}" * bool(phase)
+    name = f"{change} of {measure.name}" if measure.kind == "change" else measure.name
+    return f"the {name}" + f" during {spoken(phase)}" * bool(phase)
+
+
+def _about(study: Study, means: pd.DataFrame, rows: Sequence[Any]) -> Iterator[str]:
+    """The sentences about one measure in one phase, from its rows that differ."""
+    topic, cells = _topic(rows[0]), cells_of(study)
+    measure = MEASURES[topic[0]]
+    found = zip(cells, mean_rows(means, measure, topic[1], cells), strict=True)
+    known = {cell: row for cell, row in found if row}
+    signs = {np.sign(row.mean) for row in known.values()} if measure.kind == "change" else set()
+    way = int(signs.pop()) if len(signs) == 1 else 0  # whether it rose or fell in every cell
+    subject = capital(_subject(study, topic, ("change", "rise", "fall")[way]))
+    pairs = {
+        (name, f"{later} − {earlier}"): (level_name(name, later), level_name(name, earlier))
+        for name in _COMPARED
+        for earlier, later in combinations(study.design[name].cat.categories, 2)
+    }
+    interactions = [row for row in rows if row.effect == "group:visit"]
+    # Where the groups change differently, their mean change between the visits holds for none.
+    main = [r for r in rows if r.effect == "group" or (r.effect == "visit" and not interactions)]
+    for row in _without_f_tests(main):
+        if (row.effect, row.contrast) not in pairs:
+            yield f"{subject} differs between the {_COMPARED[row.effect]} ({_evidence(row)})."
+        else:
+            later, earlier = pairs[row.effect, row.contrast]
+            sign, where = np.sign(row.estimate), "in" if row.effect == "group" else "at"
+            words = ("smaller", "larger") if way else ("lower", "higher")
+            low, high = sorted((sign * row.low, sign * row.high))
+            size, interval = interval_cells(abs(row.estimate), low, high)
+            yield (
+                f"{subject} was {f'{size} {measure.unit}'.strip()} "
+                f"{words[int(sign * (way or 1) > 0)]} {where} “{later}” than {where} “{earlier}”"
+                f"{', over all visits' * bool(interactions)} "
+                f"(95 % interval {interval}, {_p(row.p_value)})."
+            )
+        subject = "It"
+    if interactions:
+        decimals = decimals_of(list(known.values()), measure)
+        courses: dict[str, list[str]] = {}
+        for cell, row in known.items():
+            mean = number(row.mean, decimals, signed=measure.kind == "change")
+            courses.setdefault(level_name("group", cell.group), []).append(mean)
+        each = "; ".join(f"“{group}” {', then '.join(own)}" for group, own in courses.items())
+        yield (
+            f"{subject} changed differently in the groups between the visits: {each} "
+            f"({_evidence(interactions[0], 'interaction' * (len(cells) == 4))})."
+        )
+
+
+def _without_f_tests(rows: Sequence[Any]) -> list[Any]:
+    """An F test says nothing more where one of its pairs differs."""
+    paired = {row.effect for row in rows if row.contrast != ANY}
+    return [row for row in rows if row.contrast != ANY or row.effect not in paired]
+
+
+def _evidence(row: Any, name: str = "") -> str:
+    if row.contrast == ANY:
+        return _p(row.p_value)
+    estimate, interval = interval_cells(row.estimate, row.low, row.high, signed=True)
+    size = f"{estimate} {MEASURES[row.measure].unit}".strip()
+    return f"{name or row.contrast} {size}, 95 % interval {interval}, {_p(row.p_value)}"
 
 
 def _p(value: float) -> str:
@@ -129,12 +186,19 @@ def _named(study: Study, table: pd.DataFrame) -> Iterator[tuple[list[str], Any]]
         last = _topic(row)
 
 
+def _comparison(row: Any) -> str:
+    if row.effect not in FACTORS:
+        return f"{spoken(row.effect)}: {row.contrast}"
+    if row.contrast == ANY:
+        return f"any of the {_COMPARED.get(row.effect, 'interactions')}"
+    return row.contrast
+
+
 def _table(study: Study, effects: pd.DataFrame) -> Table:
     rows = [
         [
             *names,
-            _NAMES.get(row.effect) or capital(spoken(row.effect)),
-            "any difference" if row.contrast == ANY else row.contrast,
+            _comparison(row),
             *interval_cells(row.estimate, row.low, row.high, signed=True),
             number(row.effect_size, 1, signed=True),
             p_value(row.p_value),
@@ -145,14 +209,14 @@ def _table(study: Study, effects: pd.DataFrame) -> Table:
     ]
     return Table(
         header=[
-            *("Phase", "Measure", "Effect", "Comparison", "Estimate", "95 % interval", "d", "p"),
+            *("Phase", "Measure", "Comparison", "Estimate", "95 % interval", "d", "p"),
             *("n", "Verdict"),
         ],
         rows=rows,
-        numeric=range(4, 9),
+        numeric=range(3, 8),
         marked=[n for n, verdict in enumerate(effects["verdict"]) if verdict == "differs"],
         caption="From a mixed model of each measure. Groups are averaged over the visits and "
-        "visits over the groups, so read an interaction (×) first. d is Cohen's effect size, and "
+        "visits over the groups, so read their interaction first. d is Cohen's effect size, and "
         f"n the number of subjects. {VERDICTS}",
     )
 

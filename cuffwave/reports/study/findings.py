@@ -22,15 +22,16 @@ from cuffwave.reports.study.names import (
 from cuffwave.reports.study.responses import mean_rows, views_of
 from cuffwave.reports.wording import listed, number
 from cuffwave.sysid import Study
+from cuffwave.sysid.cautions import Caution
 from cuffwave.sysid.study.statistics import FEWEST_SUBJECTS
 
 _FEW_ACCEPTED = 0.8
-_MOST_WARNINGS = 2  # kinds of the recordings' own, at the top of the page
+_MOST_DOUBTS = 3  # kinds of the recordings' own, at the top of the page
 _MOST_PRINTED = 3  # phases in the terminal
 _HEADLINES: dict[Level, str] = {
     "good": "No problem found",
     "care": "Read with care",
-    "bad": "Too few subjects",
+    "bad": "Not yet to be trusted",
 }
 
 
@@ -77,8 +78,7 @@ def _reasons(study: Study) -> Iterator[tuple[Level, str]]:
     for warning in study.warnings:
         if not is_about_pooled_tests(warning):
             yield "care", warning
-    for warning in _about_warnings(study):
-        yield "care", warning
+    yield from _doubts(study)
 
 
 def sizes(study: Study) -> Facts:
@@ -94,7 +94,7 @@ def sizes(study: Study) -> Facts:
 
 def about_recordings(study: Study) -> Iterator[str]:
     yield from _about_failures(study)
-    yield from _about_warnings(study)
+    yield from (doubt for _, doubt in _doubts(study))
 
 
 def _about_failures(study: Study) -> Iterator[str]:
@@ -105,32 +105,38 @@ def _about_failures(study: Study) -> Iterator[str]:
         )
 
 
-def _about_warnings(study: Study) -> Iterator[str]:
-    """The commonest of the recordings' own, which are alike if only their numbers differ."""
+def _doubts(study: Study) -> list[tuple[Level, str]]:
+    """What the recordings' own warnings cast doubt on: the grave first, then the commonest."""
     kinds: dict[str, dict[str, str]] = {}
+    grave: set[str] = set()
     for name, warnings in study.recording_warnings.items():
         for warning in warnings:
-            gist = re.split(r"(?<=\.) ", warning, maxsplit=1)[0]
-            kinds.setdefault(re.sub(r"[\d.,]+", "", gist), {}).setdefault(name, gist)
-    commonest = sorted(kinds.values(), key=len, reverse=True)
-    for kind in commonest[:_MOST_WARNINGS]:
-        (name, gist), *alike = kind.items()
-        yield f"{name}: {gist}" + f" Likewise in {counted(len(alike), 'other')}." * bool(alike)
-    if others := list(dict.fromkeys(name for kind in commonest[_MOST_WARNINGS:] for name in kind)):
-        yield f"Other warnings stand beside {listed(others, 4)} in the list of recordings."
+            first_sentence = re.split(r"\.(?: |$)", warning, maxsplit=1)[0]
+            if doubt := warning.doubt if isinstance(warning, Caution) else first_sentence:
+                kind = re.sub(r"\d[\d.,]*", "", doubt)  # alike if only their numbers differ
+                kinds.setdefault(kind, {}).setdefault(name, doubt)
+                grave |= {kind} if isinstance(warning, Caution) and warning.grave else set()
+    ordered = sorted(kinds, key=lambda kind: (kind not in grave, -len(kinds[kind])))
+    doubts: list[tuple[Level, str]] = []
+    for kind in ordered[: max(_MOST_DOUBTS, len(grave))]:
+        (name, doubt), *alike = kinds[kind].items()
+        others = f" Likewise {listed([name for name, _ in alike], 3)}." * bool(alike)
+        doubts.append(("bad" if kind in grave else "care", f"{name}: {doubt}.{others}"))
+    if names := list(
+        dict.fromkeys(name for kind in ordered[len(doubts) :] for name in kinds[kind])
+    ):
+        doubts.append(("care", f"Other doubts concern {listed(names, 4)}."))
+    return doubts
 
 
 def main_topics(study: Study) -> list[Topic]:
-    """The measures of the page's first figure, and those of the levels at rest."""
-    views = views_of(study)
-    levels = [view for view in views if view.kind == "level"]
-    shown = [*views[:1], *levels[:1]]
-    return list(dict.fromkeys((m.key, p) for v in shown for p in v.phases for m in v.measures))
+    """The measures of the page's first figure."""
+    return [(m.key, p) for view in views_of(study)[:1] for p in view.phases for m in view.measures]
 
 
-def sentences(study: Study) -> Iterator[str]:
+def sentences(study: Study, means: pd.DataFrame) -> Iterator[str]:
     if study.is_split:
-        yield from effect_sentences(study, main_topics(study))
+        yield from effect_sentences(study, means, main_topics(study))
     else:
         yield from change_sentences(study)
     if study.tests.empty:
@@ -143,8 +149,9 @@ def sentences(study: Study) -> Iterator[str]:
 def in_brief(study: Study) -> str:
     """For the terminal."""
     reused = f" ({study.reused} unchanged since the last run)" if study.reused else ""
-    means = _means_by_cell(study, first_table(study)) if study.is_split else ()
-    lines = [f"{extent(study)}{reused}.", *means, *sentences(study)]
+    means = first_table(study)
+    columns = _means_by_cell(study, means) if study.is_split else ()
+    lines = [f"{extent(study)}{reused}.", *columns, *sentences(study, means)]
     return "\n".join("".join(filter(str.isprintable, line)) for line in lines)
 
 

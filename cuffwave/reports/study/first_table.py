@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from cuffwave.reports.page import Block, Fold, Table
+from cuffwave.reports.study.means import MAIN
 from cuffwave.reports.study.names import (
     Cell,
     capital,
@@ -23,7 +24,6 @@ from cuffwave.reports.wording import decimals_for, number, spoken
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.measures import MEASURES, Measure
 
-_IN_EVERY_PHASE = ("systolic_mmhg", "diastolic_mmhg", "heart_rate_bpm", "transit_ms")
 _CAPTION = (
     "Mean ± SD across subjects, who count alike however many recordings they have; categories as "
     "number (per cent). A change is from the recording's own rest. Square brackets give the "
@@ -85,7 +85,7 @@ def _is_main(row: Any, is_first_phase: bool) -> bool:
         return True
     measure = MEASURES[row.measure]
     in_full = measure.kind == "manoeuvre" or (is_first_phase and measure.kind == "level")
-    return measure.primary if in_full else measure.source in _IN_EVERY_PHASE
+    return measure.primary if in_full else measure.source in MAIN
 
 
 def _printed(study: Study, cells: Sequence[Cell], rows: Sequence[Any]) -> Table:

@@ -22,7 +22,7 @@ FIRST_TABLE_COLUMNS = (
     *("median", "q1", "q3"),
 )
 COURSE_COLUMNS = (*CELL, "phase", "repeat", "measure", "time_s", "n", "mean", "sd", "low", "high")
-_FOLLOWED = ("systolic_mmhg", "diastolic_mmhg", "heart_rate_bpm", "transit_ms")
+MAIN = ("systolic_mmhg", "diastolic_mmhg", "heart_rate_bpm", "transit_ms")
 _MOST_STEPS = 300  # of one phase; a longer one takes longer steps
 _BRIDGED_STEPS = 2
 
@@ -44,7 +44,10 @@ def across_subjects(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
 def first_table(study: Study) -> pd.DataFrame:
     """The subjects' covariates, then each phase's measures, by group and visit."""
     means = across_subjects(study.measures, ["phase", "measure", *CELL])
-    order = {"phase": phases_of(study), "measure": list(MEASURES)}
+    keys = sorted(
+        MEASURES, key=lambda key: (*MAIN, MEASURES[key].source).index(MEASURES[key].source)
+    )
+    order = {"phase": phases_of(study), "measure": keys}
     means = means.sort_values(
         list(order), key=lambda column: column.map(order[column.name].index), kind="stable"
     )
@@ -72,6 +75,9 @@ def _covariates(design: pd.DataFrame) -> Iterator[pd.DataFrame]:
 def time_courses(study: Study) -> pd.DataFrame:
     """Pressure, heart rate and transit time from each phase's start, as levels and as changes."""
     beats = study.beats[study.beats["accepted"]]
+    # The interval that an ectopic beat cuts short is no heart rate.
+    is_cut = ~beats["normal"].astype(bool) & (beats["rhythm"] == "sinus")
+    beats = beats.assign(heart_rate_bpm=beats["heart_rate_bpm"].mask(is_cut))
     stretch = ["phase", "repeat"]
     timed = beats.dropna(subset="time_in_phase_s")
     lengths_s = timed.groupby([*stretch, "recording"])["time_in_phase_s"].max()
@@ -80,7 +86,7 @@ def time_courses(study: Study) -> pd.DataFrame:
         step_s = STEP_S * (1 + lengths_s[phase, repeat].median() // (STEP_S * _MOST_STEPS))
         parts += [
             _in_steps(own, column, step_s).assign(phase=phase, repeat=repeat, measure=column)
-            for column in _FOLLOWED
+            for column in MAIN
             if own[column].notna().any()
         ]
     if not parts:
@@ -119,11 +125,11 @@ def _rests(study: Study, beats: pd.DataFrame) -> pd.DataFrame:
 
     So a course obeys a chosen baseline, and agrees with the change in the tables.
     """
-    changes = study.measures[study.measures["measure"].isin(_FOLLOWED)]
+    changes = study.measures[study.measures["measure"].isin(MAIN)]
     change_of = changes.set_index(["recording", "phase", "measure"])["value"].to_dict()
     rests: dict[tuple[str, str], float] = {}
     for (recording, phase), own in beats.groupby(["recording", "phase"], sort=False):
-        for column in _FOLLOWED:
+        for column in MAIN:
             change, values = change_of.get((recording, phase, column), math.nan), own[column]
             if math.isfinite(change) and values.notna().any():
                 mean = winsorize(values.dropna().to_numpy()).mean()

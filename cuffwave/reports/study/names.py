@@ -46,7 +46,8 @@ def cells_of(study: Study) -> list[Cell]:
             group=group,
             visit=visit,
             label=", ".join(
-                [_level("group", group)] * many_groups + [_level("visit", visit)] * many_visits
+                [level_name("group", group)] * many_groups
+                + [level_name("visit", visit)] * many_visits
             ),
             subjects=int(size),
             colour=colours[group if many_groups else visit],
@@ -57,7 +58,7 @@ def cells_of(study: Study) -> list[Cell]:
     ]
 
 
-def _level(factor: str, label: str) -> str:
+def level_name(factor: str, label: str) -> str:
     return f"{factor} {label}" if label.isdigit() else label
 
 

@@ -116,7 +116,7 @@ def exclusion_blocks(study: Study) -> Iterator[Block]:
     parts = {what: own for what, own in study.exclusions.groupby("what")}
     if "recording" in parts:
         rows = parts["recording"][["recording", "why"]].to_numpy().tolist()
-        yield Table(header=["Recording left out", "Why"], rows=rows)
+        yield Table(header=["Recording", "Why it was left out"], rows=rows)
     if "edit" in parts:
         yield Table(
             header=["Recording", "Phase", "Correction"],

@@ -1,6 +1,7 @@
 """The main measures by group and visit: every subject's point, and the means' intervals."""
 
 import re
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,14 +12,22 @@ import pandas as pd
 from cuffwave.reports import figures, palette
 from cuffwave.reports.page import Block, Figure, Spec, Switch
 from cuffwave.reports.study.first_table import decimals_of
-from cuffwave.reports.study.names import Cell, capital, cells_of, name_of, phase_name, phases_of
+from cuffwave.reports.study.names import (
+    Cell,
+    capital,
+    cells_of,
+    name_of,
+    phase_name,
+    phases_of,
+    with_unit,
+)
 from cuffwave.reports.wording import number, with_interval
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.measures import MEASURES, Measure
 
 _PANELS = 4
 _MANOEUVRES = sorted(
-    (m for m in MEASURES.values() if m.family in ("valsalva", "standing")),
+    (m for m in MEASURES.values() if m.family in ("valsalva", "standing", "cold_pressor")),
     key=lambda measure: not measure.primary,
 )
 # Each view shows the first of its measures that the study has, and opens in this order.
@@ -35,6 +44,7 @@ _VIEWS = {
     "artery": ["peak_gain", "resonance_hz", "reflection", "pwv_m_s"],
 }
 _MOST_PHASES = 6
+_LONGEST_TITLE = 36  # letters in a line
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -105,7 +115,7 @@ def _figure(
         "",
         tickvals=list(range(len(places))),
         ticktext=[figures.literal(tick) for tick in ticks],
-        range=(-0.55, len(places) - 0.25),
+        range=(-0.5, len(places) - 0.5),
         showgrid=False,
         fixedrange=True,
     )
@@ -113,17 +123,25 @@ def _figure(
     for column, measure in enumerate(view.measures):
         values = _subjects(study, measure, places)
         rows = [row for phase in view.phases for row in mean_rows(means, measure, phase, cells)]
-        decimals = decimals_of([row for row in rows if row], measure)
+        decimals, signed = decimals_of(list(filter(None, rows)), measure), measure.kind == "change"
+        ends = [end for row in rows if row and row.n > 2 for end in (row.low, row.high)]
+        shown = np.r_[values["value"], ends, [0.0] * signed]
+        span = np.ptp(shown) or abs(shown[0]) / 10 or 1.0
         own = [_joins(values)]
         for place, ((_, cell), row) in enumerate(zip(places, rows, strict=True)):
             if row:
-                own.append(_dots(values[values["place"] == place], cell, measure, links))
-                own += _mean(row, place, decimals, signed=measure.kind == "change")
+                own += [
+                    _dots(values[values["place"] == place], cell, measure, links),
+                    _mean(row, place, signed=signed),
+                    _label(
+                        number(row.mean, decimals, signed=signed), place, shown.max() + span / 9
+                    ),
+                ]
         traces += [figures.in_column(column, trace) for trace in own]
-        zero: Spec = {"zeroline": True, "zerolinecolor": palette.GREY, "rangemode": "tozero"}
-        y = figures.axis(capital(name_of(measure)), measure.unit)
-        y |= zero if measure.kind == "change" else {}
-        y["title"]["standoff"] = 4
+        limits = shown.min() - 0.05 * span, shown.max() + 0.17 * span
+        y = figures.axis("", range=limits, zeroline=signed, zerolinecolor=palette.GREY)
+        lines = textwrap.wrap(with_unit(name_of(measure), measure.unit), _LONGEST_TITLE)
+        y["title"] |= {"text": "<br>".join(lines), "standoff": 4}
         panels.append((x, y))
     if has_legend:
         listed: set[str] = set()
@@ -131,7 +149,7 @@ def _figure(
             if (group := trace.get("legendgroup")) and group not in listed:
                 trace["showlegend"] = True
                 listed.add(group)
-    grid = figures.columns(panels, gap=0.06)
+    grid = figures.columns(panels, gap=0.065)
     margin = {"l": 60, "r": 10, "t": 30 if has_legend else 10, "b": 30}
     return Figure(
         name=name,
@@ -142,11 +160,11 @@ def _figure(
 
 
 def _caption(study: Study, view: View, has_links: bool) -> str:
-    what = {"level": "Levels", "manoeuvre": "Manoeuvres"}.get(view.kind, "Change from rest")
+    what = {"level": "Levels", "manoeuvre": "Manoeuvres"}.get(view.kind, "Mean change from rest")
     where = f": {phase_name(study, view.phases[0])}" * study.is_split
     return (
         f"{what}{where}. A point is a subject, and grey lines join a subject's points. The diamond "
-        "is the mean, with its 95 % interval."
+        "and the number above it are the subjects' mean, and the bar its 95 % interval."
         + " Click a point for that recording's report."
         * has_links
     )
@@ -170,7 +188,7 @@ def _subjects(study: Study, measure: Measure, places: Sequence[tuple[str, Cell]]
         values.drop_duplicates("subject").set_index("subject").groupby("group", observed=True)
     )
     share = (subjects.cumcount() + 0.5) / subjects["value"].transform("size")
-    return values.assign(x=values["place"] - 0.36 + 0.34 * values["subject"].map(share))
+    return values.assign(x=values["place"] - 0.32 + 0.4 * values["subject"].map(share))
 
 
 def _joins(values: pd.DataFrame) -> Spec:
@@ -200,29 +218,30 @@ def _dots(values: pd.DataFrame, cell: Cell, measure: Measure, links: Mapping[str
     )
 
 
-def _mean(row: Any, place: int, decimals: int, *, signed: bool) -> list[Spec]:
-    where: Spec = {"x": [place + 0.14], "y": [row.mean], "showlegend": False}
-    diamond = figures.points(
+def _mean(row: Any, place: int, *, signed: bool) -> Spec:
+    # The interval of two subjects is so wide that it would hide the points.
+    margin = row.high - row.mean if row.n > 2 else np.nan
+    return figures.points(
         "mean",
         palette.INK,
         symbol="diamond",
-        error_y={
-            "array": [row.high - row.mean],
-            "color": palette.INK,
-            "thickness": 1.5,
-            "width": 3,
-        },
+        x=[place + 0.24],
+        y=[row.mean],
+        error_y={"array": [margin], "color": palette.INK, "thickness": 1.5, "width": 3},
         hovertext=[f"{with_interval(row.mean, row.low, row.high, signed=signed)}, n = {row.n}"],
         hoverinfo="text",
-        **where,
+        showlegend=False,
     )
-    value = {
+
+
+def _label(text: str, x: float, y: float) -> Spec:
+    return {
         "type": "scatter",
         "mode": "text",
-        "text": [f" {number(row.mean, decimals, signed=signed)}"],
-        "textposition": "middle right",
-        "textfont": {"color": palette.INK, "size": 11},
-        "cliponaxis": False,
+        "x": [x],
+        "y": [y],
+        "text": [text],
+        "textfont": {"color": palette.INK, "size": 12},
         "hoverinfo": "skip",
+        "showlegend": False,
     }
-    return [diamond, value | where]
