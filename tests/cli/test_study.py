@@ -89,7 +89,7 @@ def test_the_page_draws_offline_and_text_stays_text(first_run, browser):
     page.wait_for_selector("body[data-drawn]", timeout=120_000)
     text, drawn = page.inner_text("body"), page.locator(".js-plotly-plot").count()
     page.close()
-    assert (faults, drawn) == ([], 4)
+    assert (faults, drawn) == ([], 3)
     for words in ("<b>S1</b>", "ms shorter", "bad.edf is not an EDF file", "With 4 subjects"):
         assert words in text
     assert str(first_run[0]) not in text

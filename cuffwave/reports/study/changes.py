@@ -51,7 +51,8 @@ def _primary(tests: pd.DataFrame) -> pd.DataFrame:
 
 
 def _table(study: Study, tests: pd.DataFrame) -> Table:
-    rows, marked = [], []
+    rows: list[list[str]] = []
+    marked = []
     for (phase, against), own in tests.groupby(["phase", "against"], sort=False):
         pair = capital(f"{phase_name(study, phase)} against {reference(against)}")
         for index, test in enumerate(own.itertuples()):
@@ -95,11 +96,12 @@ def _about_transit(test: Any) -> str:
     subjects = counted(test.subjects, "subject")
     if pd.isna(test.p_value):
         return f"the transit time could not be tested with {subjects} ({test.verdict})."
-    change, interval = interval_cells(test.change, test.low, test.high, signed=True)
+    _, interval = interval_cells(test.change, test.low, test.high, signed=True)
     evidence = f"95 % interval {interval}, {subjects}"
     if test.changed:
         way = "longer" if test.change > 0 else "shorter"
-        return f"the transit time was {change[1:]} ms {way} ({evidence})."
+        size, ends = interval_cells(abs(test.change), *sorted((abs(test.low), abs(test.high))))
+        return f"the transit time was {size} ms {way} (95 % interval {ends}, {subjects})."
     if test.verdict == "too small to trust":
         return f"the transit time differed by no more than the method may err ({_size(test)})."
     allowing = " once the number of tests is allowed for" * bool(test.p_uncorrected < 0.05)

@@ -12,7 +12,7 @@ from cuffwave.reports.study.dictionary import FILES
 from cuffwave.reports.study.effects import effect_blocks
 from cuffwave.reports.study.files import settings_of
 from cuffwave.reports.study.first_table import first_table_blocks
-from cuffwave.reports.study.names import capital
+from cuffwave.reports.study.names import with_unit
 from cuffwave.reports.study.recordings import exclusion_blocks, recording_blocks, report_links
 from cuffwave.reports.study.responses import response_blocks
 from cuffwave.reports.study.surfaces import surface_blocks
@@ -58,7 +58,9 @@ def _files_and_settings(study: Study) -> Iterator[Block]:
     yield Warnings(list(filter(findings.is_about_pooled_tests, study.warnings)))
     files: list[list[str | Link]] = [[Link(name, name), holds] for name, holds in FILES.items()]
     yield Fold("The files beside this page", [Table(header=["File", "Holds"], rows=files)])
-    given = [(capital(spoken(name)), str(value)) for name, value in settings_of(study).items()]
+    settings = settings_of(study)
+    settings |= settings.pop("hints", {})
+    given = [(_setting(name), _spelt(value)) for name, value in settings.items()]
     if study.design_file:
         given.insert(0, ("Design", study.design_file.name))
     if given:
@@ -67,3 +69,17 @@ def _files_and_settings(study: Study) -> Iterator[Block]:
         )
     else:
         yield Text("All settings are the defaults.")
+
+
+def _setting(name: str) -> str:
+    stem, _, end = name.rpartition("_")
+    unit = {"hz": "Hz", "cm": "cm", "s": "s", "percent": "%"}.get(end, "")
+    return with_unit(spoken(stem if unit else name).replace("ecg", "ECG"), unit)
+
+
+def _spelt(value: object) -> str:
+    if isinstance(value, Mapping):
+        value = [f"{old} as {new}" for old, new in value.items()]
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_spelt, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)

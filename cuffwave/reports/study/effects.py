@@ -191,7 +191,7 @@ def _comparison(row: Any) -> str:
         return f"{spoken(row.effect)}: {row.contrast}"
     if row.contrast == ANY:
         return f"any of the {_COMPARED.get(row.effect, 'interactions')}"
-    return row.contrast
+    return str(row.contrast)
 
 
 def _table(study: Study, effects: pd.DataFrame) -> Table:
@@ -207,6 +207,10 @@ def _table(study: Study, effects: pd.DataFrame) -> Table:
         ]
         for names, row in _named(study, effects)
     ]
+    averaged = (
+        "Groups are averaged over the visits and visits over the groups, so read their interaction "
+        "first. " * bool((study.effects["effect"] == "group:visit").any())
+    )
     return Table(
         header=[
             *("Phase", "Measure", "Comparison", "Estimate", "95 % interval", "d", "p"),
@@ -215,9 +219,8 @@ def _table(study: Study, effects: pd.DataFrame) -> Table:
         rows=rows,
         numeric=range(3, 8),
         marked=[n for n, verdict in enumerate(effects["verdict"]) if verdict == "differs"],
-        caption="From a mixed model of each measure. Groups are averaged over the visits and "
-        "visits over the groups, so read their interaction first. d is Cohen's effect size, and "
-        f"n the number of subjects. {VERDICTS}",
+        caption=f"From a mixed model of each measure. {averaged}d is Cohen's effect size, and n "
+        f"the number of subjects. {VERDICTS}",
     )
 
 

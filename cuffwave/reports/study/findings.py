@@ -38,7 +38,7 @@ _HEADLINES: dict[Level, str] = {
 def extent(study: Study) -> str:
     recordings, subjects = study.table[["recording", "subject"]].nunique()
     words = f"{counted(recordings, 'recording')} of {counted(subjects, 'subject')}"
-    groups, visits = study.design[["group", "visit"]].nunique()
+    groups, visits = map(int, study.design[["group", "visit"]].nunique())
     return words + f" in {groups} groups" * (groups > 1) + f" at {visits} visits" * (visits > 1)
 
 
@@ -66,12 +66,9 @@ def _reasons(study: Study) -> Iterator[tuple[Level, str]]:
         yield "care", f"Left out: {listed(others)}."
     if left_out.empty:
         yield "good", "Every recording was analysed."
-    shares = study.beats.groupby("recording", sort=False)["accepted"].mean()
-    accepted = f"{study.beats['accepted'].sum():,} of {counted(len(study.beats), 'beat')} accepted"
-    if poor := list(shares.index[shares < _FEW_ACCEPTED]):
-        yield "care", f"{accepted}, but under {100 * _FEW_ACCEPTED:.0f} % in {listed(poor, 4)}."
-    else:
-        yield "good", f"{accepted}."
+    accepted = study.beats["accepted"]
+    level: Level = "care" if accepted.mean() < _FEW_ACCEPTED else "good"
+    yield level, f"{accepted.sum():,} of {counted(len(accepted), 'beat')} were accepted."
     if len(edited := study.exclusions[study.exclusions["what"] == "edit"]):
         where = counted(edited["recording"].nunique(), "recording")
         yield "good", f"{counted(len(edited), 'correction')} in {where}."
@@ -87,7 +84,7 @@ def sizes(study: Study) -> Facts:
     for cell in cells_of(study):
         recordings = len(cell.rows_of(counted_design(study)))
         beats = cell.rows_of(study.beats)["accepted"]
-        note = f"{counted(recordings, 'recording')}, {100 * beats.sum() // len(beats)} % of beats"
+        note = f"{counted(recordings, 'recording')}, {100 * beats.mean():.0f} % of beats"
         items.append((cell.label, counted(cell.subjects, "subject"), f"{note} accepted"))
     return Facts(items)
 
@@ -111,7 +108,7 @@ def _doubts(study: Study) -> list[tuple[Level, str]]:
     grave: set[str] = set()
     for name, warnings in study.recording_warnings.items():
         for warning in warnings:
-            first_sentence = re.split(r"\.(?: |$)", warning, maxsplit=1)[0]
+            first_sentence = re.split(r"[.:](?: |$)", warning, maxsplit=1)[0]
             if doubt := warning.doubt if isinstance(warning, Caution) else first_sentence:
                 kind = re.sub(r"\d[\d.,]*", "", doubt)  # alike if only their numbers differ
                 kinds.setdefault(kind, {}).setdefault(name, doubt)

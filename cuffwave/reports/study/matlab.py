@@ -13,30 +13,11 @@ from scipy.io import savemat
 from cuffwave._version import __version__
 
 _LONGEST_NAME = 63
-_KEYWORDS = frozenset(
-    [
-        "break",
-        "case",
-        "catch",
-        "classdef",
-        "continue",
-        "else",
-        "elseif",
-        "end",
-        "for",
-        "function",
-        "global",
-        "if",
-        "otherwise",
-        "parfor",
-        "persistent",
-        "return",
-        "spmd",
-        "switch",
-        "try",
-        "while",
-    ]
-)
+_KEYWORDS = {
+    *("break", "case", "catch", "classdef", "continue", "else", "elseif", "end", "for", "function"),
+    *("global", "if", "otherwise", "parfor", "persistent", "return", "spmd", "switch", "try"),
+    "while",
+}
 _HEADER = f"MATLAB 5.0 MAT-file, written by cuffwave {__version__}".encode().ljust(116)
 
 

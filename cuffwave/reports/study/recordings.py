@@ -14,7 +14,7 @@ import pandas as pd
 from cuffwave._ownership import PAGE
 from cuffwave.reports.page import Block, Fold, Link, Table, Text, plotly_js
 from cuffwave.reports.study.names import capital, counted, name_of, phase_name
-from cuffwave.reports.wording import duration, listed
+from cuffwave.reports.wording import duration, listed, spoken
 from cuffwave.sysid import Analysis, Study
 from cuffwave.sysid.study.measures import MEASURES
 
@@ -35,23 +35,24 @@ def recording_report(analysis: Analysis) -> bytes:
     -------
     bytes
         A zip archive of the report's files, which `write_study` unpacks. The pages of a study
-        share one copy of plotly.
+        share one copy of plotly. Empty if the report could not be made.
     """
     from cuffwave.reports.vascular import write_files
 
     archive = BytesIO()
-    with (
-        TemporaryDirectory() as folder,
-        ZipFile(archive, "w", ZIP_DEFLATED, compresslevel=1) as zipped,
-    ):
-        write_files(analysis, folder, overwrite=True, plotly_src=f"../{_PLOTLY}")
-        for file in sorted(Path(folder).iterdir()):
-            zipped.write(file, file.name)
+    with TemporaryDirectory() as folder:
+        try:
+            write_files(analysis, folder, overwrite=True, plotly_src=f"../{_PLOTLY}")
+        except Exception:  # noqa: BLE001 (a page that fails must not cost the study a subject)
+            return b""
+        with ZipFile(archive, "w", ZIP_DEFLATED, compresslevel=1) as zipped:
+            for file in sorted(Path(folder).iterdir()):
+                zipped.write(file, file.name)
     return archive.getvalue()
 
 
 def report_pages(study: Study) -> dict[str, str]:
-    """The path of each recording's page, in a folder whose name that every system and address allows."""
+    """The path of each recording's page, in a folder whose name every system and address allows."""
     pages: dict[str, str] = {}
     taken: set[str] = set()
     for name in study.reports:
@@ -89,12 +90,14 @@ def recording_blocks(study: Study, links: Mapping[str, str]) -> Iterator[Block]:
         beats, accepted = own[["beats", "accepted"]].sum()
         copy_of = own["copy_of"].iloc[0]
         notes = [f"A copy of {copy_of}, so in no test or mean."] * bool(copy_of)
+        if links and name not in links:
+            notes.append("Its report could not be made. “cuffwave vascular” on it shows why.")
         rows.append(
             [
                 Link(name, links[name]) if name in links else name,
                 *(str(own[column].iloc[0]) for column in ("subject", *factors)),
                 f"{beats:,}",
-                f"{100 * accepted // max(1, beats)} %",
+                f"{100 * accepted / max(1, beats):.0f} %",
                 " ".join([*notes, *study.recording_warnings[name]]),
             ]
         )
@@ -113,7 +116,7 @@ def recording_blocks(study: Study, links: Mapping[str, str]) -> Iterator[Block]:
 
 
 def exclusion_blocks(study: Study) -> Iterator[Block]:
-    parts = {what: own for what, own in study.exclusions.groupby("what")}
+    parts = dict(list(study.exclusions.groupby("what")))
     if "recording" in parts:
         rows = parts["recording"][["recording", "why"]].to_numpy().tolist()
         yield Table(header=["Recording", "Why it was left out"], rows=rows)
@@ -121,7 +124,7 @@ def exclusion_blocks(study: Study) -> Iterator[Block]:
         yield Table(
             header=["Recording", "Phase", "Correction"],
             rows=[
-                [row.recording, phase_name(study, row.phase), row.why]
+                [row.recording, phase_name(study, row.phase), _correction(row.why)]
                 for row in parts["edit"].itertuples()
             ],
         )
@@ -129,6 +132,12 @@ def exclusion_blocks(study: Study) -> Iterator[Block]:
         yield _rejections(study, parts["beats"])
     if "measures" in parts:
         yield Fold("Measures that were withheld, and why", [_withheld(study, parts["measures"])])
+
+
+def _correction(why: str) -> str:
+    """With an action such as add_r_peak in words. The reason after it is the user's own text."""
+    action, at, rest = why.partition(" at ")
+    return spoken(action) + at + rest
 
 
 def _rejections(study: Study, rejected: pd.DataFrame) -> Table:

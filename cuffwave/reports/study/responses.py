@@ -44,7 +44,7 @@ _VIEWS = {
     "artery": ["peak_gain", "resonance_hz", "reflection", "pwv_m_s"],
 }
 _MOST_PHASES = 6
-_LONGEST_TITLE = 36  # letters in a line
+_LONGEST_TITLE = 30  # letters in a line
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -153,18 +153,20 @@ def _figure(
     margin = {"l": 60, "r": 10, "t": 30 if has_legend else 10, "b": 30}
     return Figure(
         name=name,
-        caption=_caption(study, view, bool(links)),
+        caption=_caption(study, view, has_links=bool(links)),
         traces=traces,
         layout=figures.layout(330, showlegend=has_legend, margin=margin, **grid),
     )
 
 
-def _caption(study: Study, view: View, has_links: bool) -> str:
+def _caption(study: Study, view: View, *, has_links: bool) -> str:
     what = {"level": "Levels", "manoeuvre": "Manoeuvres"}.get(view.kind, "Mean change from rest")
     where = f": {phase_name(study, view.phases[0])}" * study.is_split
+    is_repeated = len(view.phases) > 1 or study.design["visit"].nunique() > 1
+    lines = ", and grey lines join a subject's points" * is_repeated
     return (
-        f"{what}{where}. A point is a subject, and grey lines join a subject's points. The diamond "
-        "and the number above it are the subjects' mean, and the bar its 95 % interval."
+        f"{what}{where}. A point is a subject{lines}. The diamond and the number above it are the "
+        "subjects' mean, and the bar its 95 % interval."
         + " Click a point for that recording's report."
         * has_links
     )
