@@ -30,5 +30,5 @@ class Caution(str):
         cls, text: str, topic: Topic = "results", doubt: str = "", *, grave: bool = False
     ) -> Self:
         caution = super().__new__(cls, text)
-        caution.topic, caution.doubt, caution.grave = topic, doubt, grave
+        caution.topic, caution.doubt, caution.grave = topic, doubt, bool(grave)
         return caution
