@@ -249,8 +249,8 @@ def _transit(paired: _Recordings) -> Iterator[str]:
         ):
             yield f"Its level and slow course were taken from the models{some.share}."
     for is_corrected, sentence in (
-        (True, "It was corrected for {}."),
-        (False, "The tests allowed for {}, which could not be corrected."),
+        (True, "Transit time was corrected for {}."),
+        (False, "Transit time could not be corrected for {}."),
     ):
         found = [
             name + some.share

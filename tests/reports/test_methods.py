@@ -76,8 +76,8 @@ def test_an_instrument_is_said_to_be_corrected_only_if_it_was(full):
     found = [["sawtooth", True], ["clock_drift", False]]
     account = account_of(full[0]) | {"instrument": found, "rejections": dict.fromkeys(REASONS, 1)}
     text = draft_recording(account)
-    assert "corrected for a sawtooth in the monitor's delay." in text
-    assert "drift between the recorders' clocks, which could not be corrected" in text
+    assert "was corrected for a sawtooth in the monitor's delay." in text
+    assert "could not be corrected for drift between the recorders' clocks." in text
     assert text.count("(1)") == len(REASONS)
 
 
