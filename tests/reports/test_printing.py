@@ -17,6 +17,7 @@ from cuffwave.reports.folder import write_report
 from cuffwave.reports.page import Figure, Page, Section
 from cuffwave.reports.printing.views import views_of
 from cuffwave.reports.scores import confusion_figure
+from cuffwave.reports.timeline import per_event, spans, timeline
 from tests.reports.in_print import drawn, faults
 
 TYPED = r"_a $\frac$ <b>b</b> & 5 %"
@@ -111,6 +112,30 @@ def test_a_surface_stands_at_its_lag_and_height():
         labels = [float(each.get_text()) for each in axis.get_ticklabels()]
         assert np.interp(place, axis.get_ticklocs(), labels) == pytest.approx(value)
     assert ax.collections[0].get_rasterized()
+
+
+def test_hours_of_beats_are_drawn_as_their_medians_with_the_edits():
+    time_s = np.arange(20_000.0)
+    values = np.where(time_s < 10_000, 30, 40) + np.tile([-1.0, 0, 0, 0, 9], 4000)
+    trace = figures.line("transit", palette.BLUE, source=per_event(time_s, values))
+    moved = spans("R peak moved", palette.INK, np.array([5.0]), np.array([5.0]))
+    options = {"name": "trends", "caption": "", "height_px": 300, "duration_s": 20_000}
+    trends = timeline(traces=[trace], panels=[figures.axis("ms")], pins=[moved], **options)
+    figure, texts = drawn(view(trends), 85)
+    assert set(figure.axes[0].lines[-1].get_ydata().round(1)) == {30, 40}
+    assert "R peak moved" in {text.get_text() for text in texts}
+
+
+def test_a_value_stays_in_its_own_row():
+    items = [
+        figures.Interval(panel=panel, row=row, value=-1234 * n, low=-5000, high=9, real=True)
+        for panel in "ab"
+        for n, row in enumerate(("cold", "strain", "recovery"))
+    ]
+    figure, texts = drawn(view(figures.intervals("changes", "", items)), 70)
+    ax = figure.axes[0]
+    middles = [ax.transData.inverted().transform(texts[t].get_points().mean(0)) for t in ax.texts]
+    assert [y for _, y in middles] == pytest.approx([0, 1, 2], abs=0.1)
 
 
 def test_a_released_page_is_read():

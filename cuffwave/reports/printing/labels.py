@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.legend import Legend
+from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Bbox, ScaledTranslation, Transform
 
@@ -29,6 +31,7 @@ from cuffwave.reports.printing.traces import ColourScale, Panel
 PX_PER_MM = 16  # 406 dots an inch, and whole pixels for a width in whole mm
 _KEY_MM, _BETWEEN_KEYS_MM = 5.4, 3.0
 _SPACE_MM = 1.2  # between neighbouring labels
+_BESIDE_MM = 1.2  # from a point to its label
 _LONGEST_TICK_MM = 30.0
 _SIDES = ("top center", "bottom center", "top right", "top left", "bottom right", "bottom left")
 
@@ -78,7 +81,7 @@ def _fit_numbers(axis: Axis, spec: Spec, length: float) -> None:
     if axis.get_scale() == "log":
         decades = float(np.ptp(np.log10(axis.get_view_interval())))
         subs = (1, 2, 5) if length / decades > 25 else (1,)
-        axis.set_major_locator(LogLocator(subs=subs, numticks=max(2, int(length / 7))))
+        axis.set_major_locator(LogLocator(subs=subs, numticks=max(2, int(length / 3.5))))
         axis.set_major_formatter(FuncFormatter(lambda value, _: _number(value)))
         axis.set_minor_formatter(NullFormatter())
         return
@@ -156,28 +159,38 @@ def align_titles(panels: Sequence[Panel]) -> None:
             axis.labelpad += min(right - min(inner), left - min(outer)) / MM_PER_PT
 
 
+def make_room(panel: Panel, axis: str) -> None:
+    """Lengthen a scale until it holds the labels of its points, on the sides that they ask for."""
+    n, ax = "xy".index(axis), panel.ax
+    for label, side in panel.point_labels:
+        if label.xycoords != "data" or not _put(label, side, _BESIDE_MM)[n]:
+            continue
+        frame, box = ax.bbox.get_points(), label.get_window_extent().padded(4).get_points()
+        point, length = ax.transData.transform(label.xy)[n], np.ptp(frame[:, n])
+        for end, outwards in ((0, -1), (1, 1)):
+            reach = outwards * (box[end, n] - point)
+            if outwards * (box[end, n] - frame[end, n]) > 0 and reach < length / 2:
+                other = frame[1 - end, n]
+                frame[end, n] = other + (point - other) / (1 - reach / length)
+                ax.set(**{f"{axis}lim": ax.transData.inverted().transform(frame)[:, n]})
+                break
+
+
 def place_notes(panel: Panel) -> None:
-    """Move each label of a point to a side where it is clear of the others."""
+    """Move a label that would meet another. One that names a row stays in that row."""
     frame, taken = Bbox(panel.ax.bbox.get_points() / PX_PER_MM).padded(0.5), list[Bbox]()
     for label, asked in panel.point_labels:
+        sides = [asked] if "middle" in asked else [asked, *_SIDES]
         tried = []
-        for away_mm, side in ((mm, side) for mm in (1.2, 4, 7) for side in (asked, *_SIDES)):
-            right = ("right" in side) - ("left" in side)
-            up = ("top" in side) - ("bottom" in side)
-            style = {
-                "position": (right * away_mm / MM_PER_PT, up * away_mm / MM_PER_PT),
-                "ha": ("right", "center", "left")[right + 1],
-                "va": ("top", "center", "bottom")[up + 1],
-            }
-            label.set(**style)
+        for away_mm, side in product((_BESIDE_MM, 4, 7), sides):
+            _put(label, side, away_mm)
             box = box_mm(label)
             is_outside = not all(frame.contains(*corner) for corner in box.get_points())
-            tried.append((2 * box.padded(0.3).count_overlaps(taken) + is_outside, style, box))
+            tried.append((2 * box.padded(0.2).count_overlaps(taken) + is_outside, side, away_mm))
             if not tried[-1][0]:
                 break
-        _, style, box = min(tried, key=lambda each: each[0])
-        label.set(**style)
-        taken.append(box)
+        _put(label, *min(tried, key=lambda each: each[0])[1:])
+        taken.append(box_mm(label))
     if panel.cell_labels:  # cells too small for their numbers still have their colours
         rows, columns = np.shape(panel.traces[0]["z"])
         cells = [box_mm(text) for text in panel.cell_labels]
@@ -185,6 +198,17 @@ def place_notes(panel: Panel) -> None:
         if any(np.greater(box.size, room).any() or box.count_overlaps(cells) > 1 for box in cells):
             for text in panel.cell_labels:
                 text.remove()
+
+
+def _put(label: Annotation, side: str, away_mm: float) -> tuple[int, int]:
+    """On a side such as "top left" of its point. Gives that direction in x and y."""
+    right, up = ("right" in side) - ("left" in side), ("top" in side) - ("bottom" in side)
+    label.set(
+        position=(right * away_mm / MM_PER_PT, up * away_mm / MM_PER_PT),
+        ha=("right", "center", "left")[right + 1],
+        va=("top", "center", "bottom")[up + 1],
+    )
+    return right, up
 
 
 def _number(value: object) -> str:

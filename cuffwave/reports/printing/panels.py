@@ -56,7 +56,7 @@ def domain(panel: Panel, axis: str) -> Sequence[float]:
     return ends
 
 
-def _shared_name(panel: Panel, axis: str) -> str:
+def shared_name(panel: Panel, axis: str) -> str:
     """The same for all panels that have one scale."""
     name: str = panel.axes[axis].get("matches") or panel.refs[axis]
     return name
@@ -79,8 +79,8 @@ def _panel(view: View, figure: Figure, names: tuple[str, str], traces: list[Spec
 
 
 def _set_scales(panels: Sequence[Panel], axis: str) -> None:
-    for name in dict.fromkeys(_shared_name(panel, axis) for panel in panels):
-        sharing = [panel for panel in panels if _shared_name(panel, axis) == name]
+    for name in dict.fromkeys(shared_name(panel, axis) for panel in panels):
+        sharing = [panel for panel in panels if shared_name(panel, axis) == name]
         spec = sharing[0].layout.get(f"{axis}axis{name[1:]}", {})
         for panel in sharing:
             if spec.get("type") == "log":
@@ -105,8 +105,6 @@ def _range(panels: Sequence[Panel], axis: str, spec: Spec) -> Sequence[float]:
     ends = [end for panel in filled or panels for end in getattr(panel.ax, f"get_{axis}lim")()]
     ends += np.atleast_1d(spec.get("autorangeoptions", {}).get("include", [])).tolist()
     low, high = min(ends), max(ends)
-    if any(panel.point_labels for panel in panels) and axis == "y" and spec.get("type") != "log":
-        high += 0.06 * (high - low)
     if spec.get("rangemode") == "tozero":
         low, high = min(low, -0.04 * high * bool(spec.get("zeroline"))), max(high, -0.04 * low)
     return (high, low) if spec.get("autorange") == "reversed" else (low, high)

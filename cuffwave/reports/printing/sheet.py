@@ -17,14 +17,14 @@ from matplotlib.transforms import Affine2D
 
 from cuffwave.reports.printing import labels, surface
 from cuffwave.reports.printing.labels import PX_PER_MM, box_mm, named_ticks, shifted
-from cuffwave.reports.printing.panels import domain, is_scene, rows_of
+from cuffwave.reports.printing.panels import domain, is_scene, rows_of, shared_name
 from cuffwave.reports.printing.text import LABEL_PT, LINE_MM, plain, title_of, widest_word_mm, wrap
 from cuffwave.reports.printing.traces import Panel, colour
 from cuffwave.reports.printing.views import View
 
 _EDGE, _GAP = 1.0, 2.5
 _TALLEST = 230.0  # a page, less a caption
-_LOWEST_PANEL, _NARROWEST_PANEL, _Y_LABELS = 17.0, 24.0, 12.0
+_LOWEST_PANEL, _NARROWEST_PANEL, _Y_LABELS = 20.0, 24.0, 12.0
 _PAGE_MARGINS_PX = 90
 _MOST_ROUNDS = 6
 
@@ -144,13 +144,17 @@ class _Sheet:
         if is_scene(panel):
             yield from self._scenes[panel].label(width, height)
         else:
+            for axis in "xy":
+                if sum(shared_name(p, axis) == shared_name(panel, axis) for p in self._panels) == 1:
+                    labels.make_room(panel, axis)
             labels.fit_axis(panel, "x", width, 0.0)
             labels.fit_axis(panel, "y", height, self._longest_tick(panel))
         if panel.scale and panel is self._bearer_of(panel):
             yield labels.colour_bar(ax, panel.scale, width, height)
         if panel is self._panels[0] and self._view.strips:
             self._unnamed_strips, up = {}, 3.0
-            for strip, names in labels.name_strips(ax, self._view.strips, width):
+            named = labels.name_strips(ax, self._view.strips, width)
+            for strip, names in sorted(named, key=lambda each: each[0]["start_s"][0]):
                 yield from names
                 if names:
                     up = 3.0 + LINE_MM

@@ -33,9 +33,11 @@ class Scene:
     """Draws the traces of a panel, whose own coordinates then run from 0 to 1."""
 
     def __init__(self, panel: Panel, spec: Spec) -> None:
-        self._panel = panel
+        self._panel, self._colour_title = panel, ""
         self._specs = {axis: spec.get(f"{axis}axis", {}) for axis in "xyz"}
         self._ranges = {axis: self._range(axis) for axis in "xyz"}
+        # The y axis and the rails lie at a height of zero, where they touch the sheet's edge.
+        self._level = float(np.clip(self._share("z", 0), 0, 1))
         panel.ax.set(xlim=(0, 1), ylim=(0, 1))
         panel.ax.spines["bottom"].set_bounds(0, _FRONT)
         panel.ax.spines["left"].set_bounds(0, _HEIGHT)
@@ -53,30 +55,35 @@ class Scene:
         ax, depth_mm = self._panel.ax, np.multiply(_DEPTH, (width, height))
         x, x_texts = self._ticks("x", _FRONT * width / 8)
         y, y_texts = self._ticks("y", depth_mm[1] / (1.25 * LINE_MM))
-        z, z_texts = self._ticks("z", _HEIGHT * height / (1.8 * LINE_MM))
+        z, z_texts = self._ticks("z", _HEIGHT * height / (1.4 * LINE_MM))
         ax.set_xticks(_FRONT * x, x_texts)
         ax.set_yticks(_HEIGHT * z, z_texts)
         titles = {axis: title_of(spec) for axis, spec in self._specs.items()}
+        if self._colour_title.startswith(titles["z"]):  # which may add the unit
+            titles["z"] = self._colour_title
         ax.set_xlabel(wrap(titles["x"], _FRONT * width, LABEL_PT), x=_FRONT / 2)
         upright = wrap(titles["z"], max(30, 1.2 * _HEIGHT * height), LABEL_PT)
         ax.set_ylabel(upright, y=max(_HEIGHT, width_mm(upright, LABEL_PT) / height) / 2)
 
-        walls = [((at, at, at), (0, 1, 1), (0, 0, 1)) for at in (*x, 0, 1)]
-        walls += [((1, 0, 0), (at, at, at), (0, 0, 1)) for at in (*y, 1)]
-        walls += [((0, 0, 1), (0, 1, 1), (at, at, at)) for at in (*z, 0, 1)]
+        level = self._level
+        walls: list[Any] = [
+            ((at, at, at, at), (0, 0, 1, 1), (0, level, level, 1)) for at in (*x, 0, 1)
+        ]
+        walls += [((1, 0, 0), (at, at, at), (level, level, 1)) for at in (*y, 0, 1)]
+        walls += [((0, 0, 1), (0, 1, 1), (at, at, at)) for at in (*z[z > level], 1)]
         for corners in walls:
             yield from ax.plot(*_project(*corners), color="#d9dfe4", linewidth=0.5, zorder=0.5)
         edge: dict[str, Any] = {"color": "black", "linewidth": 0.6, "clip_on": False, "zorder": 4}
-        yield from ax.plot(*_project((1, 1), (0, 1), (0, 0)), **edge)
-        yield from ax.plot(*_project(1 + 0 * y, y, 0 * y), ls="", marker=1, ms=4, mew=0.6, **edge)
+        yield from ax.plot(*_project((1, 1), (0, 1), (level, level)), **edge)
+        yield from ax.plot(*_project(1 + 0 * y, y, level), ls="", marker=1, ms=4, mew=0.6, **edge)
         beside: dict[str, Any] = {"textcoords": "offset points", "annotation_clip": False}
         for at, text in zip(y, y_texts, strict=True):
-            yield ax.annotate(text, _project(1, at, 0), (7, -2.5), va="center", **beside)
+            yield ax.annotate(text, _project(1, at, level), (7, -2.5), va="center", **beside)
         angle = math.atan2(depth_mm[1], depth_mm[0])
         away_pt = 9 + max(map(width_mm, y_texts), default=0) / MM_PER_PT * math.sin(angle) + 3
         yield ax.annotate(
             wrap(titles["y"], float(np.hypot(*depth_mm)), LABEL_PT),
-            _project(1, 0.5, 0),
+            _project(1, 0.5, level),
             (away_pt * math.sin(angle), -away_pt * math.cos(angle)),
             size=LABEL_PT,
             rotation=math.degrees(angle),
@@ -91,7 +98,8 @@ class Scene:
         if min(heights.shape) < 2:
             return
         # Its colour is its height, so it needs no colour bar.
-        shades = colour_scale(trace, self._panel.layout).mappable()
+        scale = colour_scale(trace, self._panel.layout)
+        shades, self._colour_title = scale.mappable(), scale.title
         x, y = np.meshgrid(self._share("x", trace["x"]), self._share("y", trace["y"]))
         z = np.clip(np.nan_to_num(self._share("z", heights)), 0, 1)
         cells = (heights[1:, 1:] + heights[1:, :-1] + heights[:-1, 1:] + heights[:-1, :-1]) / 4
@@ -106,7 +114,9 @@ class Scene:
         )
 
     def _rail(self, trace: Spec) -> None:
-        place = _project(*(self._share(axis, trace[axis]) for axis in "xyz"))
+        x, y, z = (self._share(axis, trace[axis]) for axis in "xyz")
+        is_flat = len(set(z[np.isfinite(z)])) == 1
+        place = _project(x, y, self._level if is_flat else z)
         ink = colour(trace.get("line", {}).get("color", palette.INK))
         (line,) = self._panel.ax.plot(
             *place, color=ink, linewidth=_RAIL_PT, solid_capstyle="butt", clip_on=False
