@@ -135,7 +135,7 @@ class _Recordings:
 
 
 def _text(*paragraphs: Iterable[str]) -> str:
-    texts = (" ".join(sentences) for sentences in paragraphs)
+    texts = (" ".join(each[0].upper() + each[1:] for each in sentences) for sentences in paragraphs)
     return "\n\n".join(filter(None, ("Methods", _NOTE, *texts))) + "\n"
 
 
@@ -229,8 +229,8 @@ def _models(paired: _Recordings) -> Iterator[str]:
         yield f"The models had {orders}."
     if some := paired.having("borrowed_beats"):
         yield (
-            f"As single beats were too noisy{some.share}, each model was fitted to its own beat "
-            f"and, with equal weight, to about {some.either('borrowed_beats')} beats before it."
+            f"Each model was fitted{some.share} to its own beat and, with equal weight, to about "
+            f"{some.either('borrowed_beats')} beats before it."
         )
     yield "Impulse responses were limited to the band of the pulse by a taper from 8 to 18 Hz."
 
@@ -261,7 +261,7 @@ def _transit(paired: _Recordings) -> Iterator[str]:
             yield sentence.format(_listed(found))
     if some := paired.having("instrument_delay"):
         yield (
-            f"Transit time included an instrument's constant delay{some.share}, so that only its "
+            f"It included an instrument's constant delay{some.share}, so that only its "
             "changes are meaningful."
         )
     if some := paired.having("columns", "pwv_m_s"):
@@ -457,7 +457,7 @@ def _either(items: Iterable[str]) -> str:
 
 
 def _counted(count: int, one: str, several: str = "") -> str:
-    return f"{count:,} {one if count == 1 else several or one + 's'}"
+    return f"one {one}" if count == 1 else f"{count:,} {several or one + 's'}"
 
 
 def _were(count: int) -> str:

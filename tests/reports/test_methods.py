@@ -44,11 +44,11 @@ def test_the_draft_says_what_was_done(full):
     for said in (
         f"cuffwave {cuffwave.__version__}",
         "the ECG (250 Hz)",
-        "corrections were made: 1 stretch excluded. In all, 4.0 s",
+        "corrections were made: one stretch excluded. In all, 4.0 s",
         f"Of {len(accepted)} beats, {accepted.sum()} (",
         "stable models with 1–6 poles, 1–8 input terms and a delay of 0–6 samples",
         "(25 cm)",
-        "1 Valsalva manoeuvre was timed",
+        "One Valsalva manoeuvre was timed",
         "SDNN",
         "Baroreflex sensitivity was",
         "Bonferroni",

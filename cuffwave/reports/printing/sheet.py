@@ -124,7 +124,7 @@ class _Sheet:
             return height, height
         page_px = self._view.layout.get("height", 450) - _PAGE_MARGINS_PX
         liked = (
-            np.ptp(domain(panel, "y")) * page_px * np.interp(self._width, (85, 180), (0.14, 0.18))
+            np.ptp(domain(panel, "y")) * page_px * np.interp(self._width, (85, 180), (0.17, 0.2))
         )
         texts = [wrap(text, self._longest_tick(panel)) for text in named_ticks(panel, "y")[1]]
         lines = len(texts) * (1 + max((text.count("\n") for text in texts), default=0))
