@@ -25,6 +25,7 @@ from cuffwave.console.web import Form, json_answer, query_of
 Progress = Callable[[str, float], None]  # the step in words, and the share of the whole done
 Stage = Literal["waiting", "running", "done", "failed", "cancelled"]
 
+_UNDER_WAY = ("waiting", "running")
 _AT_ONCE = 2
 _KEPT = 100
 _TIDY_S = 5.0  # for cancelled work to remove what it has begun, before it is killed
@@ -81,7 +82,7 @@ class Tasks:
         """
         with self._lock:
             for task in self._tasks.values():
-                busy = not (task.ended.is_set() or task.cancelling.is_set())
+                busy = task.stage in _UNDER_WAY and not task.cancelling.is_set()
                 if busy and not brief and (task.title, task.about) == (title, about):
                     after()
                     return task
@@ -124,7 +125,7 @@ class Tasks:
                         slots.release()
                     break
         finally:
-            if task.stage in ("waiting", "running"):
+            if task.stage in _UNDER_WAY:
                 died = Problem("The work ended without a result, perhaps for lack of memory.")
                 task.problem = None if task.cancelling.is_set() else died
                 task.stage = "failed" if task.problem else "cancelled"
