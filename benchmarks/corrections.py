@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.harness import Row, at_least, at_most, recording
 from cuffwave import Session, read
+from cuffwave.signals.rhythm import nearest, take
 from cuffwave.sysid import Analysis, Edit, analyse
 from cuffwave.sysid.analysis import prepare
 from tests.recordings import altered, monitor
@@ -49,12 +50,19 @@ def displaced_r_peaks() -> Iterator[Row]:
         lost = np.abs(time_s[:, None] - wiped_s).min(axis=1) < 0.1
         return np.interp(time_s, time_s[~lost], samples[~lost])
 
-    edits = [Edit(onset_s=t + 0.04, action="move_r_peak", label=str(t)) for t in moved_s]
-    edits += [Edit(onset_s=t, action="add_r_peak") for t in wiped_s]
     damaged = prepare(altered(session, "EKG", damage), **choices)
+    # As a person would, mend each peak that is found amiss: damage can displace a neighbour too.
+    found_s = damaged.preview(()).beats["r_peak_s"].dropna().to_numpy()
+    edits = [
+        Edit(onset_s=true_s, action="add_r_peak")
+        if np.isnan(at_s)
+        else Edit(onset_s=at_s, action="move_r_peak", label=str(true_s))
+        for true_s, at_s in zip(peaks_s, take(found_s, nearest(found_s, peaks_s)), strict=True)
+        if not abs(at_s - true_s) < 0.002
+    ]
     before, after = (_measures(damaged.analyse(each))[2] for each in ((), edits))
     truth = _measures(clean)[2]
-    figure = f"{len(edits)} R peaks spoilt: error of RMSSD ({before - truth:.2f} ms unedited)"
+    figure = f"{len(edits)} R peaks put back: error of RMSSD ({before - truth:.2f} ms unedited)"
     yield at_most(figure, abs(after - truth), 0.1, "{:.2f} ms")
 
 
@@ -69,8 +77,10 @@ def _shaken(session: Session) -> Session:
 
 
 def _table(analysis: Analysis) -> str:
+    """To the ten digits that tables are written with."""
     beats = analysis.beats[analysis.beats["reject_reason"] != "excluded"]
-    return beats.to_csv(index=False) + repr(analysis.autonomic[""].as_row())
+    measures = (f"{value:.10g}" for value in analysis.autonomic[""].as_row().values())
+    return beats.to_csv(index=False, float_format="%.10g") + ",".join(measures)
 
 
 def _measures(analysis: Analysis) -> np.ndarray:

@@ -205,6 +205,11 @@ def test_phases_are_replaced_added_and_removed(prepared, given, phases):
     assert (spans(found.phases), found.edits[0].matched) == (phases, True)
 
 
+def test_a_label_without_a_time_names_all_its_phases(prepared):
+    found = prepared.preview([edit("phase", 100, 20, "rest"), edit("remove_phase", 0, 0, "rest")])
+    assert spans(found.phases) == [COLD]
+
+
 def test_a_moved_phase_is_as_if_it_had_been_recorded_so(session, prepared):
     events = session.events[0], event("cold_pressor", 75.0, 25.0)
     found = prepared.analyse([edit("phase", 75, 25, "cold_pressor"), edit("remove_phase", 110)])

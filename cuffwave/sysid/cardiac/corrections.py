@@ -291,8 +291,8 @@ class Corrections:
             there = (phase for phase in self.phases if _overlap(phase, middle))
             return sorted(there, key=lambda phase: phase.duration_s)[:1]
         own = self._labelled(edit.label)
-        there = (event for event in own if _overlap(event, edit))
-        return list(there) or (own if edit.onset_s == edit.end_s == 0 else [])
+        has_no_time = edit.onset_s == edit.end_s == 0
+        return [event for event in own if has_no_time or _overlap(event, edit)]
 
     def _remove_phase(self, edit: Edit) -> tuple[bool, str]:
         if not (old := self._named(edit)):
@@ -309,12 +309,11 @@ class Corrections:
     def _set_strain(self, edit: Edit) -> tuple[bool, str]:
         new = Event(onset_s=edit.onset_s, duration_s=edit.duration_s, label="strain")
         old = [e for e in (*self.events, *self.strains) if labels.is_strain(e) and _overlap(e, new)]
-        if own := [event for event in old if event in self.events]:
+        self.strains = tuple(strain for strain in self.strains if strain not in old)
+        if own := [event for event in old if event in self.events]:  # which may be a phase too
             self._replace(own, replace(new, label=own[0].label))
-        self.strains = (
-            *(strain for strain in self.strains if strain not in old),
-            *[new][bool(own) :],
-        )
+        else:
+            self.strains += (new,)
         return True, f"replaces the strain {_times(old[0])}" if old else "strain timed"
 
     def _choose_baseline(self, edit: Edit) -> tuple[bool, str]:
