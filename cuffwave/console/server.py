@@ -16,7 +16,7 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from cuffwave._errors import InputError
-from cuffwave.console import actions, browsing, opening, recording, tasks
+from cuffwave.console import actions, browsing, opening, recording, studies, tasks
 from cuffwave.console.gate import Keys, guarded
 from cuffwave.console.messages import explain
 from cuffwave.console.review import Review
@@ -80,6 +80,7 @@ def application(console: ConsoleState, keys: Keys) -> Starlette:
         *opening.routes(console.library, console.tasks),
         *actions.routes(console.library, console.actions),
         *review.routes(),
+        *studies.routes(console.library, console.catalogue, console.tasks),
         *recording.routes(console),  # last, since it takes any other POST for a button
     ]
     handlers = {InputError: refuse, ValidationError: refuse, HTTPException: not_found}

@@ -113,16 +113,14 @@ def from_rows(path: Path, rows: Sequence[Row]) -> DesignFile:
     return DesignFile(path, tuple(filter(None, columns)), body, marked)
 
 
-def write_design_file(
-    path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, str]]
-) -> None:
+def write_design_file(path: Path, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """As CSV that a spreadsheet opens in any language, and in which text stays text."""
     with (
         atomic_file(path, overwrite=True) as temporary,
         temporary.open("w", encoding="utf-8-sig", newline="") as file,
     ):
-        lines = [columns, *([row.get(column, "") for column in columns] for row in rows)]
-        csv.writer(file, lineterminator="\n").writerows(map(escape_formula, n) for n in lines)
+        lines = (map(escape_formula, cells) for cells in (headings, *rows))
+        csv.writer(file, lineterminator="\n").writerows(lines)
 
 
 def column_named(heading: str) -> str:

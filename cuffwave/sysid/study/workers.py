@@ -58,6 +58,13 @@ def workers_for(calls: int, jobs: int | None, scheduler: str | None) -> Iterator
         yield Workers(partial(cluster.share, client), ahead, cluster.KilledWorker)
 
 
+def end_local_workers() -> None:
+    """joblib keeps its processes for the next study, which would hold up a process's own end."""
+    from joblib.externals.loky import get_reusable_executor
+
+    get_reusable_executor(reuse=True).shutdown(kill_workers=True)
+
+
 def _local(calls: int, jobs: int | None) -> Workers:
     from joblib import Parallel, cpu_count, delayed, parallel_config
 

@@ -191,5 +191,5 @@ def test_a_covariate_given_once_holds_for_all_of_a_subjects_visits(plan):
 def test_what_is_written_is_read_back(tmp_path_factory, codes):
     path = tmp_path_factory.getbasetemp() / "design.csv"
     rows = [{"recording": f"{n}.edf", "subject": code} for n, code in enumerate(codes)]
-    write_design_file(path, ["recording", "subject"], rows)
+    write_design_file(path, ["recording", "subject"], [list(row.values()) for row in rows])
     assert list(read_design_file(path).rows.values()) == rows
