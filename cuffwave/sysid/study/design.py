@@ -171,7 +171,9 @@ def _labels(file: DesignFile, table: pd.DataFrame, column: str, warnings: list[s
 
 def _look_alike(a: str, b: str, *, by_letters: bool) -> bool:
     """As `01` and `1` or `1.0`, which a spreadsheet makes of it; or as `control` and `contol`."""
-    a, b = (re.sub(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+\b|[\s-]", "", spelling_key(each)) for each in (a, b))
+    a, b = (
+        re.sub(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+\b|[\s-]", "", spelling_key(each)) for each in (a, b)
+    )
     if a == b or not by_letters or re.findall(r"\d+", a) != re.findall(r"\d+", b):
         return a == b
     # Words that differ in their first or only in their last letter are mostly meant to.
