@@ -5,6 +5,7 @@ A study called NAME is NAME_design.csv, as the command reads it, and the folder 
 
 import json
 import os
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict
@@ -123,6 +124,7 @@ def _run(
     from cuffwave.sysid import analyse_study
 
     choices: dict[str, Any] = {"repeats_apart": True} if repeats_apart else {}
+    began_s = time.time()
     try:
         study = analyse_study(
             files,
@@ -136,6 +138,7 @@ def _run(
         end_local_workers()
     progress("Writing the tables and figures", 0.85)
     write_study(study, folder)
+    os.utime(folder / SUMMARY, (began_s, began_s))  # what was saved meanwhile is newer
     return {"name": folder.name}
 
 
@@ -167,7 +170,7 @@ def _result(library: Library, name: str) -> dict[str, Any] | None:
     named = (row.get("recording", "") for row in designs.load(library, name).rows)
     paths = _in_library(library, named)
     inputs = [file for each in find_recordings(paths).recordings for file in each.files()]
-    changed_s = max(map(_written_s, [*inputs, designs.design_path(library, name)]))
+    inputs.append(designs.design_path(library, name))
     with reading(folder, "a study"):
         summary = json.loads(library.existing(f"{folder.name}/{SUMMARY}").read_bytes())
         values, effects, tests = (
@@ -190,7 +193,7 @@ def _result(library: Library, name: str) -> dict[str, Any] | None:
         return {
             "folder": folder.name,
             "ran": ran,
-            "stale": changed_s > _written_s(folder / SUMMARY),
+            "stale": _is_stale(summary, _written_s(folder / SUMMARY), inputs),
             "repeats_apart": bool(summary["settings"].get("repeats_apart")),
             "levels": levels,
             "warnings": words([text for text in summary["warnings"] if "tests.csv" not in text]),
@@ -206,6 +209,11 @@ def _result(library: Library, name: str) -> dict[str, Any] | None:
             "values": values[["measure", "phase", "recording", "value"]].to_numpy().tolist(),
             "effects": [_effect(row) for row in effects.itertuples()],
         }
+
+
+def _is_stale(summary: dict[str, Any], began_s: float, inputs: list[Path]) -> bool:
+    read = {Path(each["name"]).name for each in summary["provenance"]["inputs"]}
+    return max(map(_written_s, inputs)) > began_s or read != {path.name for path in inputs}
 
 
 def _in_library(library: Library, names: Iterable[str]) -> list[Path]:

@@ -47,7 +47,7 @@ def test_a_study_is_filled_in_run_found_again_and_leads_to_a_recording(browser, 
     with running(ConsoleState(tmp_path)) as address:
         page.goto(address.replace("/?", "/studies?"))
         expect(cell("3:subject")).to_have_value("<b>04")
-        page.get_by_label("Proximal pulse: fill each empty cell").click()
+        page.get_by_label("Proximal: fill each empty cell").click()
         expect(cell("3:proximal")).to_have_value("finger")
         page.evaluate(PASTE, ["0:group", "control\r\ncontrol\r\npatient\r\n"])
         expect(cell("2:group")).to_have_value("patient")

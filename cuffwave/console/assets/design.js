@@ -3,7 +3,7 @@
 const PEOPLE = { recording: "Recording", subject: "Subject", group: "Group", visit: "Visit" };
 const CHANNELS = ["proximal", "distal", "ecg", "breathing"];
 const USUAL = ["proximal", "distal", "ecg", "distance_cm"];
-const HEADINGS = { ...LABELS, ...PEOPLE, distance_cm: "Distance (cm)", events_file: LABELS.events, label_channel: LABELS.labels };
+const HEADINGS = { ...LABELS, ...PEOPLE, proximal: "Proximal", distal: "Distal", distance_cm: "Distance (cm)", events_file: LABELS.events, label_channel: LABELS.labels };
 let [table, proposals, unsaved] = [{ others: [], rows: [] }, [], false];
 let othersMade = 0;
 

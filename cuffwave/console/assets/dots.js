@@ -14,7 +14,7 @@ function ticksFor(values) {
   const rough = (most - least || Math.abs(most) || 1) / 5;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
-  const [first, last] = [Math.ceil(least / step - 1.05), Math.floor(most / step + 1.05)];
+  const [first, last] = [Math.floor(least / step), Math.ceil(most / step) + (most === least)];
   return Array.from({ length: last - first + 1 }, (_, n) => Number(((first + n) * step).toPrecision(12)));
 }
 
@@ -32,7 +32,7 @@ function isFar(value, values) {
 function drawDots(svg, points, { levels, title, fromZero, chosen, choose }) {
   svg.replaceChildren();
   if (!points.length) return;
-  const [left, right, top, bottom] = [70, svg.clientWidth - 8, 14, svg.clientHeight - 44];
+  const [left, right, top, bottom] = [70, svg.clientWidth - 8, 14, svg.clientHeight - 50];
   const ticks = ticksFor([...points.map(({ value }) => value), ...(fromZero ? [0] : [])]);
   const y = (value) => bottom - ((bottom - top) * (value - ticks[0])) / (ticks.at(-1) - ticks[0]);
   const cells = levels.group
@@ -53,8 +53,8 @@ function drawDots(svg, points, { levels, title, fromZero, chosen, choose }) {
     const name = [group, /^[\d.]+$/.test(visit) ? `visit ${visit}` : visit].filter(Boolean).join(", ") || "all";
     marks.append(
       shape("line", { x1: middle - spread / 2 - 10, x2: middle + spread / 2 + 10, y1: mean, y2: mean, stroke: "#22303c", "stroke-width": 2 }),
-      shape("text", { x: middle, y: bottom + 20, "text-anchor": "middle", fill: "#22303c" }, name),
-      shape("text", { x: middle, y: bottom + 37, "text-anchor": "middle" }, `n = ${own.length}`));
+      shape("text", { x: middle, y: bottom + 24, "text-anchor": "middle", fill: "#22303c" }, name),
+      shape("text", { x: middle, y: bottom + 41, "text-anchor": "middle" }, `n = ${own.length}`));
     own.forEach((point, n) => {
       const [cx, cy] = [middle + spread * ((n + 0.5) / own.length - 0.5), y(point.value)];
       const fill = COLOURS[levels.group.indexOf(group) % COLOURS.length];

@@ -156,7 +156,7 @@ def _labels(file: DesignFile, table: pd.DataFrame, column: str, warnings: list[s
     other = labels[labels != spelt].drop_duplicates()
     warnings += [
         f"The {column} {label!r} ({_place(file, line)}) is taken for "
-        f"{first[spelling_key(label)]!r}. If they differ, give them more different names."
+        f"{first[spelling_key(label)]!r}. If they differ, rename one."
         for line, label in other.items()
     ]
     line_of = dict(zip(spelt[::-1], spelt.index[::-1], strict=True))
