@@ -54,7 +54,9 @@ def written(tmp_path_factory):
             name, subject = f"visit #{len(rows)}.h5", n + 3 * (group == PATIENT)
             has_distal = n == 0 and visit == "before"
             write(recording(len(rows), step_mmhg + n - 1, has_distal=has_distal), folder / name)
-            rows.append((name, f"S{subject}", group, visit, (40, 41, 44, 43, 39, 42)[subject], "fm"[n > 0]))
+            rows.append(
+                (name, f"S{subject}", group, visit, (40, 41, 44, 43, 39, 42)[subject], "fm"[n > 0])
+            )
     (folder / "bad.edf").write_text("no recording")
     rows.append(("bad.edf", "S6", "control", "before", 50, "f"))
     columns = ["recording", "subject", "group", "visit", "age (years)", "sex"]

@@ -29,13 +29,13 @@ def about_files(design: Design, digests: Mapping[Recording, Digest]) -> Iterator
         yield (
             f"{some(namesakes)}: files of one name in different folders count as different "
             "subjects. If they are one person's, the tests overstate the evidence: give them a "
-            "code with `cuffwave import --subject`."
+            "code in a design, or with `cuffwave import --subject`."
         )
     # One subject in all is told of with the tests.
     if len(set(uncoded)) > 1 and (joined := [name for name in uncoded if uncoded.count(name) > 1]):
         yield (
             f"{some(joined)}: files without a subject code count as one subject's if their names "
-            "agree up to a word such as run2. If that is wrong, give them codes with "
+            "agree up to a word such as run2. If that is wrong, give them codes in a design, or with "
             "`cuffwave import --subject`."
         )
 

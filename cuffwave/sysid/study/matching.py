@@ -16,6 +16,7 @@ from cuffwave.sessions import journal
 from cuffwave.sysid.study.design_file import DesignFile, spelling_key
 
 _TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods")
+_NO_RAW_DATA = ("derivatives", "sourcedata")  # of a BIDS data set
 _ENTITY = r"(?:^|[_/]){}-([^\W_]+)"
 
 
@@ -114,7 +115,8 @@ class _Search:
                     line,
                     "subject",
                 )
-        recordings = self.found.recordings
+        own = [self._folder / name for name in _NO_RAW_DATA]
+        recordings = [r for r in self.found.recordings if not any(map(r.path.is_relative_to, own))]
         signals = [each for each in recordings if each.path.suffix.lower() not in _TABLES]
         for recording in signals or recordings:
             path = recording.path

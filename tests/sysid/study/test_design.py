@@ -1,5 +1,7 @@
 """A design is checked before any recording is read, so the recordings here are stubs."""
 
+import io
+
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -119,6 +121,31 @@ def test_names_are_sought_among_the_given_folders(plan, tmp_path):
     assert found.left_out == {"y/s2.edf": "It is not in the design."}
     with pytest.raises(InputError, match=r"'s2' could be x/s2\.edf or y/s2\.edf"):
         plan("recording,subject\ns2,a", "new")
+
+
+def test_a_participants_table_gives_each_person_their_sessions(plan):
+    visits = ["sub-1/ses-post", "sub-1/ses-pre", "sub-10/ses-pre", "derivatives/sub-1/ses-pre"]
+    stubs = " ".join(f"{v}/beh/{'_'.join(v.split('/')[-2:])}_task-a_physio.tsv.gz" for v in visits)
+    text = "participant_id\tage\tsex\nsub-1\t30\tF\nsub-10\tn/a\tM\nsub-2\t5\tM\nsub-3\t4\tF\n"
+    found = plan(text.replace("n/a", "41"), stubs=stubs, name="participants.tsv", covariates="age")
+    assert found.table[["subject", "visit", "age"]].to_numpy().tolist() == [
+        *(["sub-1", "post", 30], ["sub-1", "pre", 30], ["sub-10", "pre", 41])
+    ]
+    assert list(found.table.visit.cat.categories) == ["pre", "post"]
+    assert "no recording of sub-2 (participants.tsv, line 4), sub-3" in str(found.warnings)
+    assert plan(text, name="participants.tsv", stubs="").covariates == ()
+
+
+def test_a_workbook_gives_the_sheet_that_has_a_design(plan):
+    openpyxl = pytest.importorskip("openpyxl")
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Notes on the group"])
+    sheet = book.create_sheet()
+    for row in (["File", "Subject", "Visit"], ["a1", "01", 1], ["b1", 2, 2.0]):
+        sheet.append(row)
+    book.save(saved)
+    table = plan(saved.getvalue(), name="people.xlsx").table
+    assert (list(table.subject), list(table.visit)) == (["01", "2"], ["1", "2"])
 
 
 @pytest.mark.parametrize(
