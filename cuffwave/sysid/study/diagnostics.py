@@ -35,8 +35,8 @@ def about_files(design: Design, digests: Mapping[Recording, Digest]) -> Iterator
     if len(set(uncoded)) > 1 and (joined := [name for name in uncoded if uncoded.count(name) > 1]):
         yield (
             f"{some(joined)}: files without a subject code count as one subject's if their names "
-            "agree up to a word such as run2. If that is wrong, give them codes in a design, or with "
-            "`cuffwave import --subject`."
+            "agree up to a word such as run2. If that is wrong, give them codes in a design, "
+            "or with `cuffwave import --subject`."
         )
 
 

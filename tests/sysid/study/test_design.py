@@ -2,6 +2,7 @@
 
 import io
 
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -137,7 +138,6 @@ def test_a_participants_table_gives_each_person_their_sessions(plan):
 
 
 def test_a_workbook_gives_the_sheet_that_has_a_design(plan):
-    openpyxl = pytest.importorskip("openpyxl")
     book, saved = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Notes on the group"])
     sheet = book.create_sheet()
