@@ -29,7 +29,7 @@ def lay_out(folder):
     for n, (code, rate_bpm) in enumerate(RATES_BPM.items()):
         person = Physiology(heart_rate_bpm=rate_bpm)
         session = simulate([("rest", 15)], rate_hz=125, seed=n, physiology=person).session
-        pulse = replace(session.channels[0], name="finger", role=None)
+        pulse = replace(session.channels[0], name="finger", role="")
         write(replace(session, subject=code, channels=[pulse]), folder / f"s{n}.h5")
     Library(folder).keep("s0.h5", Choices(analysis="vascular", proximal="finger"))
 

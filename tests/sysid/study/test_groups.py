@@ -78,7 +78,7 @@ def test_a_rest_after_the_task_is_no_part_of_its_reference(twice):
 def test_a_bids_export_is_a_study_whose_edits_are_obeyed(tmp_path):
     def session(code, seed):
         session = resting(15, seed).session
-        slow = replace(session.channels[0], name="slow", role=None, rate_hz=10.0)
+        slow = replace(session.channels[0], name="slow", role="", rate_hz=10.0)
         slow = replace(slow, samples=slow.samples[:150])
         return replace(session, subject=code, channels=[*session.channels, slow])
 
