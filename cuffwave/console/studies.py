@@ -136,8 +136,8 @@ def _run(
         )
     finally:
         end_local_workers()
-    progress("Writing the tables and figures", 0.85)
-    write_study(study, folder)
+    progress("Writing the tables", 0.85)
+    write_study(study, folder, figures=False)  # the report's page draws them on request
     os.utime(folder / SUMMARY, (began_s, began_s))  # what was saved meanwhile is newer
     return {"name": folder.name}
 
