@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
@@ -155,6 +156,8 @@ class Page:
         environment.filters["script_json"] = script_json
         return environment.get_template("page.html").render(
             page=self,
+            # Scripts and styles are no templates, and would be slow to compile as such.
+            asset=lambda name: (files("cuffwave.reports") / "assets" / name).read_text("utf-8"),
             version=__version__,
             plotly_src=plotly_src,
             plotly_js="" if plotly_src else plotly_js().read_text(encoding="utf-8"),

@@ -19,9 +19,9 @@ from cuffwave.sessions import Channel, Event
 MOST_POINTS, BINS = 1500, 160
 _LEVELS_PER_SWING = 500  # finer than a panel's pixels; any more would only store noise
 _SWING_S, _MOST_SWINGS = 2.0, 400
-_LEVELS_PER_RANGE = 1000
-_SERIES_BYTES = 70_000
-_TIME_STEP_S = 0.001
+_LEVELS_PER_RANGE = 300
+_SERIES_BYTES = 60_000
+_TIME_STEP_S, _EVENT_STEP_S = 0.001, 0.02
 _LEGEND_GAP_PX = 34
 
 
@@ -50,7 +50,7 @@ def timeline(
         "s",
         range=window_s or (0, duration_s),
         showgrid=False,
-        hoverformat=".3f",
+        hoverformat=".3f" if window_s else ".1f",
         exponentformat="none",
     )
     if legend_per_panel:
@@ -110,10 +110,11 @@ def per_event(time_s: Floats, values: Floats, *, near_only: bool = False) -> Spe
     """
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, (1, 99)) if len(finite) else (0, 0)
-    step = float(high - low or abs(high)) / _LEVELS_PER_RANGE
+    # A power of ten, so that round values stay round.
+    step = 10.0 ** np.floor(np.log10((high - low or abs(high) or 1) / _LEVELS_PER_RANGE))
     return {
         "kind": "events",
-        "time_s": times(time_s, most_bytes=_SERIES_BYTES),
+        "time_s": pack(time_s, _EVENT_STEP_S),
         "values": pack(values, step, most_bytes=_SERIES_BYTES),
         "bands": not near_only,
         "near_only": near_only,
@@ -125,8 +126,8 @@ def on_trace(trace: int, time_s: Floats) -> Spec:
     return {"kind": "marks", "trace": trace, "time_s": times(np.sort(time_s[np.isfinite(time_s)]))}
 
 
-def times(time_s: Floats, *, most_bytes: float = np.inf) -> Packed:
-    return pack(time_s, _TIME_STEP_S, most_bytes=most_bytes)
+def times(time_s: Floats) -> Packed:
+    return pack(time_s, _TIME_STEP_S)
 
 
 def sampled(channel: Channel, lowest_rate_hz: float, most_bytes: float) -> Spec:

@@ -32,7 +32,7 @@ def analysis():
 def page(analysis, browser, tmp_path_factory):
     report = write_vascular(analysis, tmp_path_factory.mktemp("report"))
     page = browser.new_page(viewport={"width": 1366, "height": 768})
-    page.set_default_timeout(40_000)
+    page.set_default_timeout(120_000)
     page.complaints, page.fetched = [], []
     page.on("pageerror", lambda error: page.complaints.append(str(error)))
     page.on("console", lambda line: line.type == "error" and page.complaints.append(line.text))

@@ -37,7 +37,8 @@ async function drawPlain(plot, data, layout) {
   plot.on("plotly_click", ({ points }) => ([point] = points));
   // A 3-D figure also says so while a button is down.
   plot.on("plotly_unhover", () => layout.scene || (point = undefined));
-  onPlainClick(plot, () => {
+  onPlainClick(plot, ({ target }) => {
+    if (target.closest(".legend")) return;
     const { links, beat } = point?.data.meta ?? {};
     if (links?.[point.pointNumber]) location.href = links[point.pointNumber];
     if (beat) showBeatAt(point[beat]);

@@ -25,7 +25,7 @@ from cuffwave.sysid.cardiac.screening import REASONS
 _LAG_STRIDE = 5  # 20 ms apart, for responses that end at 18 Hz
 _LEVELS_PER_PEAK = 400
 # With the signals' own limits, these keep a day's page under 20 MB.
-_PULSE_BYTES, _ERROR_BYTES, _IMPULSE_BYTES, _MARGIN_BYTES = 1.2e6, 0.7e6, 1e6, 0.3e6
+_PULSE_BYTES, _ERROR_BYTES, _IMPULSE_BYTES, _MARGIN_BYTES = 1.2e6, 0.6e6, 0.8e6, 0.2e6
 
 
 def beat_details(analysis: Analysis) -> Spec:

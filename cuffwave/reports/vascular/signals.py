@@ -13,7 +13,7 @@ from cuffwave.sysid.cardiac.screening import REASONS
 
 _OPENING_S = 10.0
 # Of the copy that is drawn: its usual rate, its rate for a day's recording, and its most bytes.
-_PULSE_COPY, _ECG_COPY = (125, 40, 1.2e6), (250, 100, 1.8e6)
+_PULSE_COPY, _ECG_COPY = (125, 40, 1.2e6), (250, 100, 1.5e6)
 _DAY_S = 24 * 3600
 # The site, the column of the table, and how the landmark is drawn.
 _LANDMARKS = (
@@ -60,11 +60,12 @@ def signals(analysis: Analysis) -> Figure:
             )
             traces.append(figures.in_row(row, dots))
 
+    long = ", and coarsely rounded to keep the page small" * (duration_s > _DAY_S / 3)
     start_s = max(0.0, float(beats.loc[beats["accepted"], "onset_s"].iloc[0]) - 1)
     return timeline(
         name="signals",
         caption="Rejected beats are shaded by reason. Drawn at "
-        f"{listed(list(dict.fromkeys(rates)))} Hz. Drag to zoom in, or click a beat.",
+        f"{listed(list(dict.fromkeys(rates)))} Hz{long}. Drag to zoom in, or click a beat.",
         traces=traces,
         panels=panels,
         height_px=110 + 130 * len(shown),

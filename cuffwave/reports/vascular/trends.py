@@ -9,6 +9,7 @@ from cuffwave.reports.timeline import MOST_POINTS, per_event, timeline
 from cuffwave.reports.vascular import marks
 from cuffwave.reports.vascular.edits import edit_pins
 from cuffwave.reports.vascular.marks import gain_unit, unit_of
+from cuffwave.signals.sinus import SINUS
 from cuffwave.sysid import Analysis, BeatAnalysis
 from cuffwave.sysid.artery.variation import Z_95
 
@@ -23,13 +24,15 @@ def trends(analysis: Analysis, *, height_px: int = 0) -> Figure:
         panels["Transit time", "ms"] = [
             trend.guide(smooth_ms - floor_ms, "", palette.GREY),
             trend.guide(smooth_ms + floor_ms, "95 % of the noise", palette.GREY),
-            trend.of("transit_ms", "each beat", palette.BLUE) | {"mode": "markers"},
+            trend.of(beats["transit_ms"], "each beat", palette.BLUE) | {"mode": "markers"},
             trend.guide(smooth_ms, "smoothed", palette.VERMILION),
         ]
-    panels["Heart rate", "bpm"] = [trend.of("heart_rate_bpm", "", palette.INK)]
+    # The interval before an ectopic beat would set the whole scale.
+    lone = ~beats["normal"] & (beats["rhythm"] == SINUS)
+    panels["Heart rate", "bpm"] = [trend.of(beats["heart_rate_bpm"].mask(lone), "", palette.INK)]
     panels["Pressure" if pressure else "Pulse", unit_of(analysis.proximal)] = [
-        trend.of("proximal_systolic", "systolic" if pressure else "peak", palette.VERMILION),
-        trend.of("proximal_diastolic", "diastolic" if pressure else "foot", palette.PURPLE),
+        trend.of(beats["proximal_systolic"], "systolic" if pressure else "peak", palette.VERMILION),
+        trend.of(beats["proximal_diastolic"], "diastolic" if pressure else "foot", palette.PURPLE),
     ]
     return trend.figure("trends", panels, height_px)
 
@@ -42,17 +45,19 @@ def model_trends(analysis: Analysis) -> Figure:
     others["tube_transit_ms"] = "tube-load fit", palette.SKY
     panels: Panels = {
         ("Transit time", "ms"): [
-            trend.of(column, *style) for column, style in others.items() if beats[column].count()
+            trend.of(beats[column], *style)
+            for column, style in others.items()
+            if beats[column].count()
         ],
-        ("Peak gain", gain_unit(analysis)): [trend.of("peak_gain", "", palette.INK)],
+        ("Peak gain", gain_unit(analysis)): [trend.of(beats["peak_gain"], "", palette.INK)],
     }
     if beats["resonance_hz"].count() > beats["accepted"].sum() / 2:
-        panels["Resonance", "Hz"] = [trend.of("resonance_hz", "", palette.INK)]
+        panels["Resonance", "Hz"] = [trend.of(beats["resonance_hz"], "", palette.INK)]
     if beats["reflection"].count():
-        panels["Reflection", ""] = [trend.of("reflection", "", palette.INK)]
+        panels["Reflection", ""] = [trend.of(beats["reflection"], "", palette.INK)]
     panels["Fit", "%"] = [
-        trend.of("next_fit_percent", "fit on the next beat", palette.GREY),
-        trend.of("fit_percent", "fit", palette.GREEN),
+        trend.of(beats["next_fit_percent"], "fit on the next beat", palette.GREY),
+        trend.of(beats["fit_percent"], "fit", palette.GREEN),
     ]
     return trend.figure("model-trends", panels)
 
@@ -87,9 +92,9 @@ class _Trends:
         # At the middle of its beat, so that a click near a point shows that beat.
         self._time_s = np.insert((start_s + end_s) / 2, self._holes, end_s[self._holes - 1])
 
-    def of(self, column: str, name: str, colour: str) -> Spec:
+    def of(self, values: pd.Series, name: str, colour: str) -> Spec:
         # Without dots, a beat between two rejected ones would not show.
-        line = self._line(self._analysis.beats[column], name, colour, near_only=False)
+        line = self._line(values, name, colour, near_only=False)
         return line | {"marker": {"size": 3, "color": colour}}
 
     def guide(self, values: pd.Series, name: str, colour: str) -> Spec:
