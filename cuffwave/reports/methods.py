@@ -390,7 +390,8 @@ def _sample(study: Study, copies: set[str]) -> Iterator[str]:
 def _study_tests(study: Study) -> Iterator[str]:
     tests = study.tests[study.tests["p_value"].notna()]
     effects = study.effects[study.effects["p_value"].notna()]
-    yield "Beat-by-beat measures were summarised for each phase by the median of accepted beats."
+    part = "phase" if (study.table["phase"].fillna("") != "").any() else "recording"
+    yield f"Beat-by-beat measures were summarised for each {part} by the median of accepted beats."
     if len(study.tests):
         yield (
             "Each recording's change from rest was a difference of means, winsorised by 2.5 % at "
@@ -406,6 +407,8 @@ def _study_tests(study: Study) -> Iterator[str]:
         yield f"Changes from rest across all subjects were tested by {how}."
     if len(effects):
         yield from _model_of(study, set(effects["effect"]))
+        if effects["phase"].nunique() > 1:
+            yield "Each phase had a model of its own."
         if (effects["contrast"] == "any").any():
             yield "Factors with three or more levels were given an F test, and compared in pairs."
         yield "Effects are given with uncorrected 95 % confidence intervals and Cohen's d."
@@ -427,7 +430,7 @@ def _model_of(study: Study, effects: set[str]) -> Iterator[str]:
     terms += [spoken(name) for name in study.covariates if name in effects]
     if study.design["subject"].is_unique:
         yield (
-            f"Each measure in each phase was analysed by a linear model with {_listed(terms)} as "
+            f"Each measure was analysed by a linear model with {_listed(terms)} as "
             + (
                 "its factor, which for two groups is Student's t-test."
                 if terms == ["group"]
@@ -436,7 +439,7 @@ def _model_of(study: Study, effects: set[str]) -> Iterator[str]:
         )
         return
     yield (
-        "Each measure in each phase was analysed by a linear mixed model, fitted by restricted "
+        "Each measure was analysed by a linear mixed model, fitted by restricted "
         f"maximum likelihood (REML), with {_listed(terms)} as fixed "
         f"effect{'s' * (len(terms) > 1)} and a random intercept for subject. Degrees of freedom "
         "were Satterthwaite's."

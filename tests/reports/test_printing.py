@@ -17,6 +17,7 @@ from cuffwave.reports.folder import write_report
 from cuffwave.reports.page import Figure, Page, Section
 from cuffwave.reports.printing.views import views_of
 from cuffwave.reports.scores import confusion_figure
+from cuffwave.reports.study.courses import grid
 from cuffwave.reports.timeline import per_event, spans, timeline
 from tests.reports.in_print import drawn, faults
 
@@ -136,6 +137,26 @@ def test_a_value_stays_in_its_own_row():
     ax = figure.axes[0]
     middles = [ax.transData.inverted().transform(texts[t].get_points().mean(0)) for t in ax.texts]
     assert [y for _, y in middles] == pytest.approx([0, 1, 2], abs=0.1)
+
+
+def test_a_grid_that_is_broken_keeps_each_panel_above_its_own_axis():
+    phases = [f"phase {n}" for n in range(6)]
+    axes = grid([figures.axis(name, range=[0, 4]) for name in phases], [figures.axis("y")] * 2)
+    traces = [
+        figures.in_column(n, figures.line("", palette.BLUE, x=X, y=0 * X + n % 6))
+        for n in range(12)
+        if n != 7
+    ]
+    spec = Figure(name="grid", caption="", traces=traces, layout=figures.layout(400, **axes))
+    panels = drawn(view(spec), 85)[0].axes
+    for ax in (ax for ax in panels if ax.lines):
+        below = [
+            other
+            for other in panels
+            if other.get_xlabel() and other.bbox.y0 < ax.bbox.y1 and other.bbox.x0 == ax.bbox.x0
+        ]
+        nearest = max(below, key=lambda other: other.bbox.y0)
+        assert nearest.get_xlabel() == phases[int(ax.lines[0].get_ydata()[0])]
 
 
 def test_a_released_page_is_read():

@@ -21,6 +21,7 @@ from cuffwave.reports.study.means import across_subjects, time_courses
 from cuffwave.reports.study.recordings import report_pages
 from cuffwave.simulation import Disturbances, Physiology, simulate
 from cuffwave.sysid import analyse_study
+from tests.reports.in_print import page_faults
 
 PATIENT = "=<b>patient</b>"
 PLANTED_MMHG = {
@@ -66,6 +67,10 @@ def written(tmp_path_factory):
     )
     write_study(study, folder / "out", figures=False)
     return folder / "out", study
+
+
+def test_every_figure_prints(written):
+    assert page_faults(written[0] / "report.html") == []
 
 
 def test_the_planted_responses_are_read_as_they_are(written):

@@ -29,6 +29,9 @@ def rows_of(view: View, figure: Figure) -> list[list[Panel]]:
         else:
             refs = trace.get("xaxis", "x"), trace.get("yaxis", "y")
         grouped.setdefault(refs, []).append(trace)
+    for name, spec in view.layout.items():  # an empty panel keeps the others in their columns
+        if name.startswith("yaxis") and "anchor" in spec:
+            grouped.setdefault((spec["anchor"], name.replace("axis", "")), [])
     panels = [_panel(view, figure, refs, traces) for refs, traces in grouped.items()]
     panels.sort(key=lambda panel: (-round(domain(panel, "y")[1], 2), domain(panel, "x")[0]))
     flat = [panel for panel in panels if not is_scene(panel)]

@@ -24,7 +24,9 @@ from cuffwave.reports.printing.views import View
 
 _EDGE, _GAP = 1.0, 2.5
 _TALLEST = 230.0  # a page, less a caption
-_LOWEST_PANEL, _NARROWEST_PANEL, _Y_LABELS = 20.0, 24.0, 12.0
+_LOWEST_PANEL, _Y_LABELS = 20.0, 12.0
+_NARROWEST_SCENE, _NARROWEST_PANEL = 80.0, 24.0
+_NARROWEST_PART = 15.0  # of a row of panels that share their y axis
 _PAGE_MARGINS_PX = 90
 _MOST_ROUNDS = 6
 
@@ -110,6 +112,8 @@ class _Sheet:
         ]
         room = self._width - 2 * _EDGE - np.sum(sides) - _GAP * (len(model) - 1)
         shares, x = np.array([_share(panel) for panel in model]), _EDGE
+        if room * shares.min() / shares.sum() < _NARROWEST_PART:
+            shares = np.ones(len(model))
         widths = np.maximum(5.0, room * shares / shares.sum())
         for panel, (left, right), width in zip(row, sides, widths, strict=False):
             yield panel, (x + left, width)
@@ -135,7 +139,7 @@ class _Sheet:
 
     def _longest_tick(self, panel: Panel) -> float:
         row = next(row for row in self._rows if panel in row)
-        named = [each for each in row if each.axes["y"].get("showticklabels", True)]
+        named = [each for each in row if _has_labels(each, "y")]
         return 0.36 * self._width / max(1, sum(bool(named_ticks(p, "y")[1]) for p in named))
 
     def _label(self, panel: Panel, width: float, height: float) -> Iterator[Any]:
@@ -233,10 +237,12 @@ def _wrapped(rows: list[list[Panel]], width: float) -> list[list[Panel]]:
     for count in range(longest, 0, -1):
         count = math.ceil(longest / math.ceil(longest / count))  # 2 + 2 rather than 3 + 1
         parts = [row[n : n + count] for row in rows for n in range(0, len(row), count)]
-        if all(sum(_least_width(p, p is part[0]) for p in part) <= width for part in parts):
+        if max(map(_least_width, parts)) <= width:
             break
-    is_stacked = len({panel.refs["x"] for row in rows for panel in row}) < sum(map(len, rows))
-    if is_stacked:  # panels on one x axis stay above one another
+    panels = [panel for row in rows for panel in row]
+    is_shared = len({shared_name(panel, "x") for panel in panels}) < len(panels)
+    if is_shared or not all(_has_labels(panel, "x") for panel in panels):
+        # Panels stay above those whose x axis they use.
         parts = [row[n : n + count] for n in range(0, longest, count) for row in rows if row[n:]]
     for part in parts:  # a panel that now begins a row needs the labels that its row had
         first, own = next(row[0] for row in rows if part[0] in row).axes["y"], part[0].axes["y"]
@@ -248,20 +254,22 @@ def _wrapped(rows: list[list[Panel]], width: float) -> list[list[Panel]]:
     return parts
 
 
-def _least_width(panel: Panel, is_first: bool) -> float:
-    if is_scene(panel):
-        return 80.0
-    names, rows = named_ticks(panel, "x")[1], named_ticks(panel, "y")[1]
-    width = max(_NARROWEST_PANEL, min(len(names) * (widest_word_mm(names) + 1.5), 70))
-    if (is_first or panel.axes["y"].get("showticklabels", True)) and panel.axes["y"].get(
-        "visible", True
-    ):
-        width += max(_Y_LABELS, widest_word_mm(rows) + 3)
-    return (
-        width
-        + _GAP
-        + (_Y_LABELS if panel.scale and (is_first or "matches" not in panel.axes["y"]) else 0)
-    )
+def _least_width(row: Sequence[Panel]) -> float:
+    if is_scene(row[0]):
+        return _NARROWEST_SCENE * len(row)
+    labelled = [row[0], *(panel for panel in row[1:] if _has_labels(panel, "y"))]
+    narrowest = _NARROWEST_PANEL if len(labelled) == len(row) else _NARROWEST_PART
+    width = _GAP * len(row) + _Y_LABELS * len({panel.scale for panel in row} - {None})
+    for panel in row:
+        across, up = (named_ticks(panel, axis)[1] for axis in "xy")
+        width += max(narrowest, min(len(across) * (widest_word_mm(across) + 1.5), 70))
+        if panel in labelled and panel.axes["y"].get("visible", True):
+            width += max(_Y_LABELS, widest_word_mm(up) + 3)
+    return width
+
+
+def _has_labels(panel: Panel, axis: str) -> bool:
+    return bool(panel.axes[axis].get("showticklabels", True))
 
 
 def _hide_repeated_labels(rows: Sequence[Sequence[Panel]]) -> None:
@@ -276,5 +284,5 @@ def _hide_repeated_labels(rows: Sequence[Sequence[Panel]]) -> None:
             for axis, side in (("x", "labelbottom"), ("y", "labelleft")):
                 if is_repeat[axis] and not is_scene(panel):
                     panel.axes[axis] |= {"title": "", "showticklabels": False}
-                if not panel.axes[axis].get("showticklabels", True):
+                if not _has_labels(panel, axis):
                     getattr(panel.ax, f"{axis}axis").set_tick_params(**{side: False})
