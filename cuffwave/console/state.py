@@ -91,7 +91,7 @@ class ConsoleState:
         job = self._last_saved()
         if not (job and job.recorded and job.learns):
             raise InputError("There is nothing to train on. Run a cued protocol first.")
-        if job.training is None or job.training.ended.is_set():
+        if not (job.training and job.training.under_way):
             item = _item(job.learns, job.recorded.path)
             options = spec.model_dump(exclude_defaults=True) if job.learns == "emg" else {}
             add_to = options.pop("add_to", "")

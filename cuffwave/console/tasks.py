@@ -49,6 +49,11 @@ class Task:
     cancelling: threading.Event = field(default_factory=threading.Event)
     ended: threading.Event = field(default_factory=threading.Event)
 
+    @property
+    def under_way(self) -> bool:
+        """False as soon as a page can see its result, though its process may take time to end."""
+        return self.stage in _UNDER_WAY
+
     def view(self) -> dict[str, Any]:
         shown = ("id", "title", "about", "stage", "step", "done", "result", "warnings")
         problem = asdict(self.problem) if self.problem else {}
@@ -82,7 +87,7 @@ class Tasks:
         """
         with self._lock:
             for task in self._tasks.values():
-                busy = task.stage in _UNDER_WAY and not task.cancelling.is_set()
+                busy = task.under_way and not task.cancelling.is_set()
                 if busy and not brief and (task.title, task.about) == (title, about):
                     after()
                     return task
@@ -125,7 +130,7 @@ class Tasks:
                         slots.release()
                     break
         finally:
-            if task.stage in _UNDER_WAY:
+            if task.under_way:
                 died = Problem("The work ended without a result, perhaps for lack of memory.")
                 task.problem = None if task.cancelling.is_set() else died
                 task.stage = "failed" if task.problem else "cancelled"

@@ -183,7 +183,7 @@ def _notices(job: DeviceJob) -> list[str]:
 
 
 def _task_view(task: Task | None, within: str = "") -> dict[str, Any] | None:
-    if task is None or task.stage in ("waiting", "running"):
+    if task is None or task.under_way:
         return {"working": True} if task else None
     if task.stage == "done":
         name = task.result["name"]

@@ -11,6 +11,7 @@ import cuffwave
 from cuffwave.console.job import Job
 from cuffwave.console.library import Library
 from cuffwave.console.plan import JobSpec
+from cuffwave.console.tasks import Tasks
 from cuffwave.console.workers import Pool
 from cuffwave.live.recogniser import Watchdog
 from tests.emg.forearm import cued, turned
@@ -73,6 +74,15 @@ def test_failing_analyses_are_told_and_the_recording_goes_on(replay, monkeypatch
     assert finish(job).recorded.outcome == "finished"
     assert "ZeroDivisionError" in job.recognition.view()["error"]
     assert ["MemoryError" in notice for notice in job.operator.notices] == [True]
+
+
+def test_work_that_has_just_failed_can_be_tried_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(Tasks, "_attend", Mock())  # its process has yet to end
+    tasks = Tasks(tmp_path)
+    first = tasks.start("Training", abs)
+    assert tasks.start("Training", abs) is first
+    first.stage = "failed"
+    assert tasks.start("Training", abs) is not first
 
 
 def test_work_goes_on_after_a_worker_has_died():

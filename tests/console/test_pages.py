@@ -209,6 +209,8 @@ def test_the_self_test_can_be_stopped_and_its_result_is_offered(opened, tmp_path
     page.locator("input[name=port]").fill("COM3")  # a real rig would refuse it
     page.keyboard.press("Tab")
     expect(calibration).to_have_value("")
+    page.locator("#ports").select_option("sim")
+    expect(page.locator("input[name=port]")).to_have_value("sim")
 
 
 def test_the_last_devices_settings_never_block_the_next(opened, tmp_path):
@@ -230,7 +232,13 @@ def test_the_last_devices_settings_never_block_the_next(opened, tmp_path):
 
 def test_escape_stops_from_a_field_an_open_list_and_a_dialog(opened):
     page = opened()
-    dialog = "document.body.appendChild(make('dialog', {}, make('input'))).showModal()"
+    # A test's keys go straight to the page. A real one would stop at a list of the browser's own.
+    assert page.evaluate(
+        "!document.querySelector('datalist') && (!CSS.supports('appearance: base-select')"
+        " || getComputedStyle(form.elements.kind, '::picker(select)').appearance === 'base-select')"
+    )
+    dialog = "document.body.appendChild(make('dialog', {}, input)).showModal()"
+    page.evaluate("(input = make('input')).setAttribute('list', 'suggestions')")
     for distract in (
         page.locator("input[name=subject]").click,
         page.locator("select[name=protocol]").click,
@@ -239,6 +247,7 @@ def test_escape_stops_from_a_field_an_open_list_and_a_dialog(opened):
         page.locator("#watch").click()
         expect(page.locator("#doing")).to_contain_text("Showing signals")
         distract()
+        assert page.evaluate("document.activeElement.getAttribute('list')") is None
         page.keyboard.press("Escape")
         expect(page.locator("#doing")).to_have_text("Nothing is running")
 

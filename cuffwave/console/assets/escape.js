@@ -1,4 +1,4 @@
-// An open list of a <select> takes the key's press for itself, and leaves the page its release.
+// Whatever takes the key's press for itself may still leave the page its release.
 function onEscape(act) {
   let pressed = false;
   for (const type of ["keydown", "keyup"]) {

@@ -36,7 +36,7 @@ function offer(select, values, none, labelOf = String) {
 
 async function loadRigChoices() {
   choices = await get("/choices");
-  $("ports").replaceChildren(...["sim", ...choices.ports].map((port) => new Option(port, port)));
+  offer($("ports"), ["sim", ...choices.ports], "Found");
   offer(form.elements.calibration, choices.calibrations, "none: nominal gains", (name) => {
     const test = choices.selftests[name];
     return test ? `${name} (${test.passed ? "passed" : "FAILED"})` : name;
@@ -127,4 +127,8 @@ async function follow(render, query = () => ({})) {
 }
 
 for (const id of ["yes", "no"]) onClick(id, () => act(`/${id}`, { about: state.question?.number }));
+$("ports").oninput = ({ target }) => {
+  form.elements.port.value = target.value || field("port");
+  target.value = "";
+};
 form.onsubmit = (event) => event.preventDefault();

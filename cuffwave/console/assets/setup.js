@@ -4,7 +4,7 @@ const USUAL_PROTOCOLS = { cuff: "vascular", bitalino: "gestures", cyton: "arms" 
 const SWITCHES = ["adapt", "unknown"];
 const SHARED = ["kind", "subject", "output"]; // every other field belongs to the device
 const KEPT_AS = `form ${TOKEN.slice(0, 6)}`; // for this tab, and this start of the console
-const controls = [...form.querySelectorAll("input, select")];
+const controls = [...form.querySelectorAll("[name]")];
 const listOf = (text, separator = ",") => text.split(separator).map((s) => s.trim()).filter(Boolean);
 const devicesOf = () => [`${field("kind")}:${field("port")}`, ...listOf(field("more"), ";")];
 let [byKind, shownKind, offeredModel, previewed] = [{}, "", "", Promise.resolve()];

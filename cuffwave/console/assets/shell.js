@@ -72,4 +72,13 @@ async function followRun() {
 // hand and the valves. So no page may use Escape for anything else.
 $("stop").onpointerdown = $("stop").onclick = stopRun;
 onEscape(stopRun);
+// A field's list of suggestions would keep Escape for itself, so during a run there is none.
+addEventListener("focusin", ({ target }) => {
+  if (!target.matches("input")) return;
+  target.autocomplete = "off";
+  const list = target.getAttribute("list");
+  if (!list || $("stop").className === "idle") return;
+  target.removeAttribute("list");
+  target.addEventListener("blur", () => target.setAttribute("list", list), { once: true });
+});
 for (const link of document.querySelectorAll("a[data-to]")) link.href = addressOf(link.dataset.to);
