@@ -125,12 +125,11 @@ class Review:
     def _open(self, name: str) -> tuple[jobs.Opened, Path]:
         """The recording as it is now, and its edits file."""
         source = self._library.source(name)
-        edits = self._library.require_inside(edits_beside(source.path))
         stamps = [repr(source)]
         for file in folders.files_of(source.path, source.events):
             with suppress(OSError):
                 stamps.append(f"{file} {(found := file.stat()).st_mtime_ns} {found.st_size}")
-        return jobs.Opened(_hash(*stamps), source, self._library.folder), edits
+        return jobs.Opened(_hash(*stamps), source, self._library.folder), edits_beside(source.path)
 
 
 def _version(opened: jobs.Opened, contents: Contents) -> str:

@@ -134,7 +134,7 @@ def _stretches(found: Preview | Analysis) -> Iterator[dict[str, Any]]:
 
 
 def results_of(analysis: Analysis) -> list[dict[str, Any]]:
-    """Groups of figures. Each has its `key` in summary.json's words, a `value`, and a `text`."""
+    """Groups of figures. Each has a `key`, which is summary.json's where it has one."""
     beats = analysis.beats
     whole = [
         _figure("accepted", f"Beats accepted, of {len(beats)}", "", beats["accepted"].sum(), 0)
@@ -158,7 +158,7 @@ def results_of(analysis: Analysis) -> list[dict[str, Any]]:
             (label or ("Outside the phases" if analysis.phases else "All beats"), figures)
         )
     ratios = [
-        _figure("ratio", f"Ratio of strain {n}, at {strain.start_s:.0f} s", "", strain.ratio, 2)
+        _figure(f"ratio {n}", f"Ratio of strain {n}, at {strain.start_s:.0f} s", "", strain.ratio, 2)
         for n, strain in enumerate(analysis.manoeuvres.valsalva, 1)
     ]
     groups.append(("Valsalva", ratios))

@@ -42,7 +42,7 @@ const page = {
     }
     const current = [file.isCurrent(file.preview), file.isCurrent(file.settled)];
     whenChanged(redraw, this.picture, this.chosen, file.rows, ...current);
-    whenChanged(showChosen, this.picture, this.chosen, file.rows, file.failure, $("doubts").value);
+    whenChanged(showChosen, this.picture, this.chosen, file.rows, file.failure, current[1], $("doubts").value);
     if (!this.hasBeats) return;
     whenChanged(showDoubts, this.picture);
     whenChanged(showResults, file.settled);
@@ -217,7 +217,7 @@ function aboutBeat() {
   const figures = [
     beats.interval_ms[row] && `${beats.interval_ms[row].toFixed(0)} ms to the next`,
     systolic - diastolic && `${systolic} / ${diastolic} ${pulse_unit}`,
-    beats.transit_ms[row] && file.picture().version === file.settled?.version && `transit ${beats.transit_ms[row].toFixed(1)} ms`,
+    beats.transit_ms[row] && file.isCurrent(file.settled) && `transit ${beats.transit_ms[row].toFixed(1)} ms`,
   ];
   const kept = verdict ? `It cannot be restored. ${beats.why[row]}` : "Kept by an edit.";
   return {
@@ -324,8 +324,8 @@ function showResults() {
   if (!settled) return;
   const tables = settled.groups.flatMap(({ title, figures }) => {
     const before = earlier?.groups.find((group) => group.title === title)?.figures ?? [];
-    const rows = figures.filter((figure) => figure.value !== null).map(({ key, name, unit, text, interval, changed, withheld }, i) => {
-      const was = before.find((figure) => figure.key === key && (key !== "ratio" || figure === before[i]))?.text ?? text;
+    const rows = figures.filter((figure) => figure.value !== null).map(({ key, name, unit, text, interval, changed, withheld }) => {
+      const was = before.find((figure) => figure.key === key)?.text ?? text;
       const value = make("td", { className: "numeric" }, make(changed ? "b" : "span", {}, `${text} ${unit}`));
       if (was !== text) value.append(make("span", { className: "was" }, `was ${was}`));
       return make("tr", { title: withheld ?? "" }, make("td", {}, name), value, make("td", { className: "numeric aside" }, interval));
@@ -381,16 +381,28 @@ function showElsewhere() {
 
 function showState() {
   const { file } = page, { failure } = file, current = file.isCurrent(file.settled);
-  const working = `nalysing… ${Math.round(100 * file.progress)} %`;
+  const say = (box, text) => box.textContent === text || (box.textContent = text); // or a screen reader repeats it
   $("freshness").dataset.state = current ? "current" : failure ? "failed" : "stale";
-  const state = current ? "The results are up to date." : failure ? "The results cannot be renewed." : file.settled ? `The results are out of date. A${working}` : `A${working}`;
-  if ($("freshness").textContent !== state) $("freshness").textContent = current || !failure || !file.settled ? state : `Out of date. ${state}`;
+  const why = failure ? "They cannot be renewed." : `Analysing… ${Math.round(100 * file.progress)} %`;
+  say($("freshness"), current ? "The results are up to date." : `${file.settled ? "The results are out of date." : "No results yet."} ${why}`);
   $("results").classList.toggle("stale", !current);
   const remedy = failure && !file.lost && !file.problem && file.rows.length ? " If an edit is the cause, undo it or remove it under Edits." : "";
-  $("failure").textContent = (failure ?? "") + remedy;
+  say($("failure"), (failure ?? "") + remedy);
   $("failure").hidden = !failure;
   for (const way of ["undo", "redo"]) $(way).disabled = !file.steps[way].length;
   $("report").textContent = page.reported === file.version ? "Open the report" : "Report (out of date)";
+}
+
+function showReport(name, version) {
+  page.reported = version;
+  Object.assign($("report"), { href: addressOf("/view", { name }), hidden: false });
+  showState();
+}
+
+async function findReport() {
+  const { version } = await get("/review/edits", { name: NAME }), { items } = await ask("/items");
+  const item = (name) => items.find((each) => each.name === name), report = item(item(NAME)?.reports[0]);
+  if (report && $("report").hidden) showReport(report.name, report.stale ? null : version);
 }
 
 async function renewReport() {
@@ -399,10 +411,7 @@ async function renewReport() {
   showProblem(null);
   try {
     const done = await followTask(await post("/analyse", {}, { name: NAME }), $("tasks"));
-    if (!done) return;
-    page.reported = version;
-    Object.assign($("report"), { href: addressOf("/view", { name: done.result.name }), hidden: false });
-    showState();
+    if (done) showReport(done.result.name, version);
   } catch (error) {
     showProblem(error);
   } finally {
@@ -507,7 +516,9 @@ async function open() {
   addEventListener("keydown", onKey);
   addEventListener("beforeunload", (event) => page.file.saving && event.preventDefault());
   page.refresh();
-  if (hasBeats) page.file.follow();
+  if (!hasBeats) return;
+  page.file.follow();
+  findReport().catch(() => {}); // the button still makes one
 }
 
 open().catch((error) => {
