@@ -36,7 +36,7 @@ def review(browser, library):
     """Saves a session in the library, and opens it. Any error on the page fails the test."""
     context, errors = browser.new_context(viewport={"width": 1366, "height": 768}), []
     context.set_default_timeout(120_000)
-    context.on("weberror", lambda failure: errors.append(failure.error))
+    context.on("weberror", lambda failure: errors.append(failure.error.stack))
 
     def open_session(name, session):
         cuffwave.write(session, library[0] / name)
@@ -143,13 +143,13 @@ def test_every_correction_is_made_by_pointing_and_the_command_agrees(review, ses
     row = np.flatnonzero(user.beats("r_peak_s") == moved_s)[0]
     assert user.beats("interval_ms")[row - 1] == pytest.approx(1000 * (moved_s - first_s), abs=4)
 
-    user.select(40, 45)
+    user.select(140, 143)
     page.keyboard.press("e")
     user.saved("exclude")
-    user.drag("trends", 45, 47, 1)
+    user.drag("trends", 143, 147, 1)
     page.wait_for_function("page.file.rows.at(-1).duration_s > 6")
     user.saved("move_r_peak", "exclude")
-    assert user.bars("excluded") == [(40, 47, "excluded")]
+    assert user.bars("excluded") == [(140, 147, "excluded")]
 
     user.drag("trends", 70.3, 74, 0)
     user.saved("phase")
@@ -163,10 +163,10 @@ def test_every_correction_is_made_by_pointing_and_the_command_agrees(review, ses
     user.select(101, 114)
     user.press("Strain")
     user.saved("strain")
-    user.select(2, 66)
+    user.select(1, 69)
     user.press("Baseline")
     user.saved("baseline")
-    phases = [(2, 66, "rest"), (74, 100, "cold_pressor"), (100, 115, "valsalva"), (120, 145, MARKUP)]
+    phases = [(1, 69, "rest"), (74, 100, "cold_pressor"), (100, 115, "valsalva"), (120, 145, MARKUP)]
     assert user.bars("phase") == phases
 
     whole = read_edits(user.edits_path)
@@ -195,10 +195,10 @@ def test_every_correction_is_made_by_pointing_and_the_command_agrees(review, ses
         for group in page.evaluate("page.file.settled.groups")
     }
     assert shown["rest"]["rmssd_ms"] > 0
-    for key, value in shown["rest"].items():
-        assert value == pytest.approx(summary["autonomic"]["rest"][key], rel=1e-5)
+    resting = {key: summary["autonomic"]["rest"][key] for key in shown["rest"]}
+    assert shown["rest"] == pytest.approx(resting, rel=1e-5)
     for key, value in shown["cold_pressor: change from rest"].items():
-        change = summary["changes"]["cold_pressor"][key]["change"]
+        change = summary["contrasts"]["cold_pressor"][key]["change"]
         assert value == pytest.approx(change, rel=1e-5)
     expect(page.locator("#results")).to_contain_text(f"{shown['rest']['rmssd_ms']:.1f} ms")
     assert user.path.read_bytes() == recorded

@@ -18,7 +18,7 @@ function rowsInView(pane, times_s) {
 // The stretches as bars above the lanes. Without beats, the recording's events take their place.
 function barsOf(pane) {
   const bars = page.picture?.stretches ?? page.eventBars;
-  return bars.map((bar) => (bar === page.moving?.bar ? { ...bar, ...page.moving.to } : bar))
+  return bars.map((bar) => (page.moving?.bar && page.isChosen(bar) ? { ...bar, ...page.moving.to } : bar))
     .filter((bar) => bar.to_s >= pane.from_s && bar.from_s <= pane.to_s);
 }
 
@@ -54,7 +54,7 @@ function drawChoice(pane) {
   }
   const [from_s, to_s] = page.chosenSpan() ?? [];
   if (from_s !== undefined) {
-    const top = chosen.kind === "bar" ? rowOf(chosen.bar) * ROW : pane.top;
+    const top = chosen?.kind === "bar" ? rowOf(chosen.bar) * ROW : pane.top;
     const ends = pane.band(COLOURS.blue, from_s, to_s, top, pane.bottom - top, 0.09);
     for (const x of ends) pane.box(COLOURS.blue, x - 0.5, top, 1.5, pane.bottom - top);
   }
@@ -79,7 +79,7 @@ function grabBar(pane, start) {
   };
   return {
     cursor: end ? "ew-resize" : "move",
-    drag: (point) => page.move({ bar, to: placed(point) }),
+    drag: (point) => (page.choose({ kind: "bar", bar }), page.move({ bar, to: placed(point) })),
     drop: (point) => corrections.moveBar(bar, placed(point)).finally(() => page.move(null)),
   };
 }
