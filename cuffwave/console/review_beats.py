@@ -158,7 +158,9 @@ def results_of(analysis: Analysis) -> list[dict[str, Any]]:
             (label or ("Outside the phases" if analysis.phases else "All beats"), figures)
         )
     ratios = [
-        _figure(f"ratio {n}", f"Ratio of strain {n}, at {strain.start_s:.0f} s", "", strain.ratio, 2)
+        _figure(
+            f"ratio {n}", f"Ratio of strain {n}, at {strain.start_s:.0f} s", "", strain.ratio, 2
+        )
         for n, strain in enumerate(analysis.manoeuvres.valsalva, 1)
     ]
     groups.append(("Valsalva", ratios))

@@ -89,7 +89,7 @@ class Reviewer:
         self.page.get_by_role("button", name=name, exact=True).click()
 
     def saved(self, *actions):
-        """Wait until the file ends with these actions and the beats follow it. Give its last row."""
+        """Wait until the file ends with these actions and the beats follow. Give its last row."""
         script = """(end) => page.file.isCurrent(page.file.preview) && !page.moving
             && page.file.rows.map((row) => ` ${row.action}`).join("").endsWith(end)"""
         self.page.wait_for_function(script, arg="".join(f" {action}" for action in actions))
@@ -122,7 +122,7 @@ def test_every_correction_is_made_by_pointing_and_the_command_agrees(review, ses
     user.look_at(20)
     user.settle()
     page.keyboard.press("x")
-    assert page.locator("#freshness").inner_text().startswith("The results are out of date")
+    assert page.locator("#freshness").inner_text().startswith("Out of date")
     assert user.saved("restore", "reject").onset_s == pytest.approx(20, abs=1)
     expect(page.locator("#chosen-text")).to_contain_text("an edit rejects the beat")
 
@@ -166,7 +166,12 @@ def test_every_correction_is_made_by_pointing_and_the_command_agrees(review, ses
     user.select(1, 69)
     user.press("Baseline")
     user.saved("baseline")
-    phases = [(1, 69, "rest"), (74, 100, "cold_pressor"), (100, 115, "valsalva"), (120, 145, MARKUP)]
+    phases = [
+        (1, 69, "rest"),
+        (74, 100, "cold_pressor"),
+        (100, 115, "valsalva"),
+        (120, 145, MARKUP),
+    ]
     assert user.bars("phase") == phases
 
     whole = read_edits(user.edits_path)
@@ -195,8 +200,9 @@ def test_every_correction_is_made_by_pointing_and_the_command_agrees(review, ses
         for group in page.evaluate("page.file.settled.groups")
     }
     assert shown["rest"]["rmssd_ms"] > 0
-    resting = {key: summary["autonomic"]["rest"][key] for key in shown["rest"]}
-    assert shown["rest"] == pytest.approx(resting, rel=1e-5)
+    for key, value in shown["rest"].items():
+        written = summary["autonomic"]["rest"][key]
+        assert value == (written and pytest.approx(written, rel=1e-5))
     for key, value in shown["cold_pressor: change from rest"].items():
         change = summary["contrasts"]["cold_pressor"][key]["change"]
         assert value == pytest.approx(change, rel=1e-5)
@@ -216,7 +222,7 @@ def test_one_pulse_survives_a_failed_analysis_and_a_spreadsheet(review, session)
     user.press("Exclude")
     user.settle("failed")
     expect(page.locator("#failure")).to_contain_text("undo it")
-    expect(page.locator("#freshness")).to_contain_text("out of date")
+    expect(page.locator("#freshness")).to_contain_text("Out of date")
     assert str(user.path.parent) not in page.locator("#failure").inner_text()
     user.press("Undo")
     user.settle()

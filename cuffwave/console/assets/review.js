@@ -53,7 +53,7 @@ const page = {
 
   viewChanged(pane) {
     const { signals, trends } = this, middle_s = signals.from_s + signals.span_s / 2;
-    if (pane === signals && !trends.shows(middle_s)) trends.centre(middle_s);
+    if (pane === signals && (!trends.shows(middle_s) || signals.span_s > trends.span_s)) trends.centre(middle_s, Math.max(signals.span_s, trends.span_s));
     clearTimeout(this.noting);
     this.noting = setTimeout(() => history.replaceState(null, "", addressOf("/review", { name: NAME, at_s: rounded(middle_s, 1) })), 500);
     this.redraw();
@@ -78,12 +78,6 @@ const page = {
     const beats = this.picture?.beats;
     const row = beats && this.chosen?.kind === "beat" ? nearest(beats.onset_s, this.chosen.time_s) : -1;
     return Math.abs(beats?.onset_s[row] - this.chosen?.time_s) < 0.12 ? row : -1;
-  },
-
-  chosenSpan() {
-    const row = this.chosenRow(), { from_s, to_s } = this.moving?.to ?? this.chosen?.bar ?? this.chosen ?? {};
-    if (row >= 0) return [this.picture.beats.onset_s[row], beatEnd_s(this.picture.beats, row)];
-    return from_s === undefined ? null : [from_s, to_s];
   },
 
   goTo(from_s, to_s = from_s) {
@@ -383,8 +377,8 @@ function showState() {
   const { file } = page, { failure } = file, current = file.isCurrent(file.settled);
   const say = (box, text) => box.textContent === text || (box.textContent = text); // or a screen reader repeats it
   $("freshness").dataset.state = current ? "current" : failure ? "failed" : "stale";
-  const why = failure ? "They cannot be renewed." : `Analysing… ${Math.round(100 * file.progress)} %`;
-  say($("freshness"), current ? "The results are up to date." : `${file.settled ? "The results are out of date." : "No results yet."} ${why}`);
+  const why = failure ? "See the message above." : `Analysing… ${Math.round(100 * file.progress)} %`;
+  say($("freshness"), current ? "The results are up to date." : `${file.settled ? "Out of date." : "No results yet."} ${why}`);
   $("results").classList.toggle("stale", !current);
   const remedy = failure && !file.lost && !file.problem && file.rows.length ? " If an edit is the cause, undo it or remove it under Edits." : "";
   say($("failure"), (failure ?? "") + remedy);
@@ -400,7 +394,7 @@ function showReport(name, version) {
 }
 
 async function findReport() {
-  const { version } = await get("/review/edits", { name: NAME }), { items } = await ask("/items");
+  const { version } = await ask("/review/edits", { name: NAME }), { items } = await ask("/items");
   const item = (name) => items.find((each) => each.name === name), report = item(item(NAME)?.reports[0]);
   if (report && $("report").hidden) showReport(report.name, report.stale ? null : version);
 }

@@ -12,7 +12,7 @@ async function answered(path, query = {}) {
   }
 }
 
-const isLost = (error) => error instanceof TypeError || error instanceof SyntaxError || error instanceof DOMException;
+const isLost = (error) => error instanceof TypeError || error instanceof SyntaxError;
 const keyOf = (row) => JSON.stringify([row.onset_s, row.duration_s, row.action, row.label, row.reason]);
 
 // The rows of one list that the other lacks.
@@ -46,7 +46,7 @@ class EditsFile {
     for (;;) {
       let rest_ms = POLL_MS;
       try {
-        await this.inTurn(async () => this.take(await get("/review/edits", { name: NAME, version: this.version })));
+        await this.inTurn(async () => this.take(await ask("/review/edits", { name: NAME, version: this.version })));
         this.lost = "";
         if (!this.problem) rest_ms = await this.catchUp();
       } catch (error) {
@@ -63,11 +63,13 @@ class EditsFile {
     const { version } = this, kind = this.quick?.version === version ? "full" : "quick";
     if (this[kind]?.version === version || (kind === "full" && this.quick.error)) return POLL_MS;
     if (kind === "full" && performance.now() - this.changed_ms < QUIET_MS) return 100;
-    const answer = await get(kind === "full" ? "/review/results" : "/review/beats", { name: NAME, version }).catch((error) => {
+    const answer = await ask(kind === "full" ? "/review/results" : "/review/beats", { name: NAME, version }).catch((error) => {
       if (isLost(error)) throw error;
       return { error: error.message };
     });
     this.progress = answer.done ?? 0;
+    // The first time, both processes load the recording side by side.
+    if (kind === "quick") this.begun ??= ask("/review/results", { name: NAME, version }).catch(() => {});
     if (answer.waiting) return 50;
     for (const [name, column] of Object.entries(answer.beats ?? {})) if (column.bdata !== undefined) answer.beats[name] = unpack(column);
     this[kind] = Object.assign(answer, { version });

@@ -4,7 +4,12 @@ const MARKS = { reject: "×", restore: "✓", add_r_peak: "+R", remove_r_peak: "
 const BARS = { excluded: COLOURS.grey, strain: "#cc79a7" };
 const spoken = (label) => label.replaceAll("_", " ");
 
-function beatEnd_s({ onset_s }, row) { return Math.min(onset_s[row + 1] ?? onset_s[row] + 0.8, onset_s[row] + 2); }
+// A beat runs from foot to foot. In the ECG it comes earlier, from its P wave on.
+function beatSpan({ onset_s, r_peak_s }, row, lane) {
+  const inEcg = lane?.channel !== undefined && lane.channel === page.recording.roles.ecg;
+  const start_s = (each) => (inEcg && r_peak_s[each] - 0.2) || onset_s[each];
+  return [start_s(row), Math.min(start_s(row + 1) ?? start_s(row) + 0.8, start_s(row) + 2)];
+}
 
 function colourOf({ verdict, doubt }, row) {
   if (verdict[row]) return verdict[row] === "excluded" ? COLOURS.grey : COLOURS.rejected;
@@ -32,7 +37,7 @@ function drawBars(pane, height = ROW) {
     const [left, right] = pane.band(colour, bar.from_s, bar.to_s, top + 1, height - 1, bar.doubt ? 0.15 : 0.35);
     if (right - left > 8 || bar.kind !== "event") for (const x of [left, right - 2]) pane.box(colour, x, top + 1, 2, height - 1);
     const text = spoken(bar.label) + (bar.baseline ? " (baseline)" : "");
-    if (right - left > 26 && height === ROW) pane.write(text, (left + right) / 2, top + 9, COLOURS.ink, "center", 12, right - left - 6);
+    if (right - left > Math.min(44, 7 * text.length) && height === ROW) pane.write(text, (left + right) / 2, top + 9, COLOURS.ink, "center", 12, right - left - 6);
   }
 }
 
@@ -52,7 +57,11 @@ function drawChoice(pane) {
     const time_s = row.action === "move_r_peak" ? Number(row.label) : row.onset_s;
     if (MARKS[row.action] && pane.shows(time_s)) pane.write(MARKS[row.action], pane.x(time_s), 1.5 * ROW + 1, COLOURS.edited, "center", 12);
   }
-  const [from_s, to_s] = page.chosenSpan() ?? [];
+  const beat = page.chosenRow(), { from_s, to_s } = page.moving?.to ?? chosen?.bar ?? chosen ?? {};
+  for (const lane of beat < 0 ? [] : pane.lanes) {
+    const [left, right] = beatSpan(page.picture.beats, beat, lane).map((time_s) => pane.x(time_s));
+    Object.assign(pane.pen, { strokeStyle: COLOURS.blue, lineWidth: 1.5 }).strokeRect(left, lane.top + 1, right - left, lane.height - 2);
+  }
   if (from_s !== undefined) {
     const top = chosen?.kind === "bar" ? rowOf(chosen.bar) * ROW : pane.top;
     const ends = pane.band(COLOURS.blue, from_s, to_s, top, pane.bottom - top, 0.09);
@@ -130,7 +139,8 @@ const signalsOwner = {
     if (!beats) return;
     for (let [row, last] = rowsInView(pane, beats.onset_s); row < last; row++) {
       const colour = colourOf(beats, row);
-      if (colour && colour !== COLOURS.grey) pane.band(colour, beats.onset_s[row], beatEnd_s(beats, row), pane.top, pane.bottom - pane.top, 0.2);
+      if (!colour || colour === COLOURS.grey) continue;
+      for (const lane of pane.lanes) pane.band(colour, ...beatSpan(beats, row, lane), lane.top, lane.height, 0.2);
     }
   },
 
@@ -176,9 +186,11 @@ const signalsOwner = {
   click(pane, point) {
     const [bar, peak_s, beats] = [barAt(pane, point), this.rPeakAt(pane, point), page.picture?.beats];
     if (bar || !beats) return page.choose(bar && { kind: "bar", bar });
-    const row = peak_s === null ? bisect(beats.onset_s, point.time_s + 0.05) - 1 : beats.r_peak_s.indexOf(peak_s);
-    const within = peak_s !== null || (row >= 0 && point.time_s < beatEnd_s(beats, row));
-    page.choose({ kind: "beat", time_s: within ? beats.onset_s[row] : point.time_s, clicked_s: peak_s === null ? point.time_s : undefined });
+    const after = bisect(beats.onset_s, point.time_s), row = [after + 1, after, after - 1].find((each) => {
+      const [from_s, to_s] = beatSpan(beats, each, point.lane);
+      return point.time_s >= from_s && point.time_s < to_s;
+    });
+    page.choose({ kind: "beat", time_s: beats.onset_s[row] ?? point.time_s, clicked_s: peak_s === null ? point.time_s : undefined });
   },
 };
 

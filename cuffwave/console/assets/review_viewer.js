@@ -171,13 +171,14 @@ class Pane {
     owner.rows(this).forEach((title, row) => this.write(title, 8, ROW * (row + 0.5), COLOURS.muted, "left", 11));
     this.lanes = owner.lanes(this);
     const height = (this.bottom - this.top) / this.lanes.length;
+    this.lanes.forEach((lane, i) => Object.assign(lane, { top: this.top + i * height, height }));
     this.write("Time (s)", 8, this.bottom + 11, COLOURS.muted, "left", 11);
     for (const [time_s, text] of roundTicks(this.from_s, this.to_s, this.pixels / 75)) {
       this.box(COLOURS.grid, this.x(time_s), this.top, 1, this.bottom - this.top + 3);
       this.write(text, Math.min(this.x(time_s), this.width - 3.5 * text.length), this.bottom + 11, COLOURS.muted, "center", 11);
     }
     this.clipped(0, this.bottom, () => owner.underlay(this));
-    this.lanes.forEach((lane, i) => this.drawLane(Object.assign(lane, { top: this.top + i * height, height })));
+    for (const lane of this.lanes) this.drawLane(lane);
     this.clipped(0, this.bottom, () => owner.overlay(this));
   }
 
@@ -194,7 +195,7 @@ class Pane {
     // It takes two numbers to make a scale.
     const inside = (most) => roundTicks(low, high, most).filter(([value]) => Math.abs(lane.y(value) - top - height / 2) < height / 2 - 4);
     const ticks = known && !lane.plain ? [height / 24, height / 15, height / 10].map(inside) : [[]];
-    for (const [value, text] of ticks.find((each) => each.length > 1) ?? ticks[0]) this.write(text, GUTTER - 4, lane.y(value), COLOURS.muted, "right", 10, 34);
+    for (const [value, text] of ticks.find((each) => each.length > 1) ?? ticks[0]) this.write(text, GUTTER - 4, lane.y(value), COLOURS.muted, "right", 10);
     if (known) this.clipped(top, height, () => lane.draw(lane));
   }
 
