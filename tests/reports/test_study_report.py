@@ -182,6 +182,10 @@ def test_any_recordings_get_folders_of_their_own(written):
     assert folders == ["a_s1", "A_S1_2", "con_2", "recording", "plotly_min_js"]
 
 
+def test_the_print_figures_are_legible_in_one_column(written):
+    assert page_faults(written[0] / "report.html") == []
+
+
 def test_a_point_leads_to_its_recordings_report(written, browser):
     out = written[0]
     pages = [

@@ -30,6 +30,7 @@ from cuffwave.sysid.study.measures import MEASURES
 Topic = tuple[str, str]  # a measure's key and a phase
 
 _MOST_IN_WORDS = 4  # measures
+_MOST_PAIRS = 3  # of one measure
 _COMPARED = {"group": "groups", "visit": "visits"}
 
 
@@ -129,7 +130,8 @@ def _about(study: Study, means: pd.DataFrame, rows: Sequence[Any]) -> Iterator[s
     interactions = [row for row in rows if row.effect == "group:visit"]
     # Where the groups change differently, their mean change between the visits holds for none.
     main = [r for r in rows if r.effect == "group" or (r.effect == "visit" and not interactions)]
-    for row in _without_f_tests(main):
+    main = _without_f_tests(main)
+    for row in main[:_MOST_PAIRS]:
         if (row.effect, row.contrast) not in pairs:
             yield f"{subject} differs between the {_COMPARED[row.effect]} ({_evidence(row)})."
         else:
@@ -145,6 +147,8 @@ def _about(study: Study, means: pd.DataFrame, rows: Sequence[Any]) -> Iterator[s
                 f"(95 % interval {interval}, {_p(row.p_value)})."
             )
         subject = "It"
+    if len(main) > _MOST_PAIRS:
+        yield f"The table has {counted(len(main) - _MOST_PAIRS, 'more difference')}."
     if interactions:
         decimals = decimals_of(list(known.values()), measure)
         courses: dict[str, list[str]] = {}

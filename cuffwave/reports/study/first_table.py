@@ -1,7 +1,7 @@
 """A paper's first table as it is printed: on the page, and in a workbook to paste from."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from io import BytesIO
 from pathlib import Path
@@ -26,9 +26,16 @@ from cuffwave.sysid.study.measures import MEASURES, Measure
 
 _CAPTION = (
     "Mean ± SD across subjects, who count alike however many recordings they have; categories as "
-    "number (per cent). A change is from the recording's own rest. Square brackets give the "
-    "number of subjects where it is less than the column's."
+    "number (per cent). Square brackets give the number of subjects where it is less than the "
+    "column's. A level of a beat-by-beat measure is a recording's median, and a change the "
+    "difference of its means, so a change need not equal the difference of two levels."
 )
+_UNRECOVERED = " One who never recovers has no recovery time, so its mean can be too short."
+
+
+def recovery_note(keys: Iterable[str]) -> str:
+    """A caution for a caption, if any of these measures is a time to recover."""
+    return _UNRECOVERED * any(key.endswith("recovery_s") for key in keys)
 
 
 def printed_tables(study: Study, means: pd.DataFrame) -> dict[str, Table]:
@@ -121,7 +128,7 @@ def _printed(study: Study, cells: Sequence[Cell], rows: Sequence[Any]) -> Table:
         header=["Phase", "Measure", *heads],
         rows=body,
         numeric=range(2, 2 + len(cells)),
-        caption=_CAPTION,
+        caption=_CAPTION + recovery_note(row.measure for row in rows),
     )
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from cuffwave.reports import figures, palette
 from cuffwave.reports.page import Block, Figure, Spec, Switch
-from cuffwave.reports.study.first_table import decimals_of
+from cuffwave.reports.study.first_table import decimals_of, recovery_note
 from cuffwave.reports.study.names import (
     Cell,
     capital,
@@ -28,7 +28,7 @@ from cuffwave.sysid.study.measures import MEASURES, Measure
 _PANELS = 4
 _MANOEUVRES = sorted(
     (m for m in MEASURES.values() if m.family in ("valsalva", "standing", "cold_pressor")),
-    key=lambda measure: not measure.primary,
+    key=lambda measure: (not measure.primary, measure.key == "cold_systolic_recovery_s"),
 )
 # Each view shows the first of its measures that the study has, and opens in this order.
 _VIEWS = {
@@ -167,8 +167,8 @@ def _caption(study: Study, view: View, *, has_links: bool) -> str:
     return (
         f"{what}{where}. A point is a subject{lines}. The diamond and the number above it are the "
         "subjects' mean, and the bar its 95 % interval."
-        + " Click a point for that recording's report."
-        * has_links
+        + recovery_note(measure.key for measure in view.measures)
+        + " Click a point for that recording's report." * has_links
     )
 
 
