@@ -194,10 +194,11 @@ def test_a_point_leads_to_its_recordings_report(written, browser):
     assert len({(out / page).read_bytes() for page in pages}) == 12
     assert (out / pages[1]).stat().st_size < (out / "reports/plotly.min.js").stat().st_size / 4
     page, faults = browser.new_page(offline=True), []
+    page.set_default_timeout(120_000)
     page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.goto((out / "report.html").as_uri())
-    page.wait_for_selector("body[data-drawn]", timeout=120_000)
+    page.wait_for_selector("body[data-drawn]")
     text = page.inner_text("main")
     assert f"smaller in “{PATIENT}”" in text
     assert "1 of 13 recordings could not be analysed" in text
@@ -210,6 +211,6 @@ def test_a_point_leads_to_its_recordings_report(written, browser):
     page.wait_for_selector(".hovertext")
     page.mouse.click(*middle)
     page.wait_for_url((out / pages[1]).as_uri())
-    page.wait_for_selector(".js-plotly-plot", timeout=120_000)
+    page.wait_for_selector(".js-plotly-plot")
     page.close()
     assert faults == []
