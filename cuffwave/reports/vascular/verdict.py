@@ -60,7 +60,7 @@ def _checks(analysis: Analysis | BeatAnalysis) -> Iterator[tuple[Topic | None, s
         if (fit_percent := beats.loc[accepted, "next_fit_percent"].median()) <= 100:
             yield (
                 "models",
-                f"The models predict the next beat with a {number(fit_percent, 0)} % fit",
+                f"The models predict the next beat with a fit of {number(fit_percent, 0)} %",
             )
         if faults := [FAULTS[each.kind] for each in analysis.instrument if each.corrected]:
             yield None, f"Corrected for {listed(list(dict.fromkeys(faults)))}"
