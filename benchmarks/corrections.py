@@ -77,10 +77,8 @@ def _shaken(session: Session) -> Session:
 
 
 def _table(analysis: Analysis) -> str:
-    """To the ten digits that tables are written with."""
     beats = analysis.beats[analysis.beats["reject_reason"] != "excluded"]
-    measures = (f"{value:.10g}" for value in analysis.autonomic[""].as_row().values())
-    return beats.to_csv(index=False, float_format="%.10g") + ",".join(measures)
+    return beats.to_csv(index=False) + repr(analysis.autonomic[""].as_row())
 
 
 def _measures(analysis: Analysis) -> np.ndarray:
