@@ -13,11 +13,12 @@ from pydantic import Field
 from cuffwave._errors import InputError
 from cuffwave._people import person_path
 from cuffwave.console.catalogue import Item
-from cuffwave.console.library import Library
+from cuffwave.console.library import Choices, Library
 from cuffwave.console.messages import FieldError, plain
 from cuffwave.console.web import Form
 from cuffwave.formats.tables.rows import Row
-from cuffwave.sysid.study.design import Design, resolve_design
+from cuffwave.sessions import name_key
+from cuffwave.sysid.study.design import CHANNELS, Design, resolve_design, row_settings
 from cuffwave.sysid.study.design_file import (
     COLUMNS,
     MARKS,
@@ -33,6 +34,7 @@ SUFFIX = "_design.csv"
 _FIRST_LINE = 2  # the page numbers its rows as a spreadsheet would the file's
 _PEOPLE = ("recording", "subject", "group", "visit")
 _VISIT = re.compile(r"[-_ ]*(?<![a-z])(?:visit|session|ses|day|v)[-_ ]?(\d+)", re.IGNORECASE)
+_READING = ("sheet", "variables", "encoding", "label_channel", "rename")
 _COLUMN_OF_CHOICE = {"events": "events_file", "labels": "label_channel"}
 
 
@@ -112,6 +114,39 @@ def check(library: Library, file: DesignFile) -> Design:
     return design
 
 
+def require_channels(library: Library, file: DesignFile, items: Sequence[Item]) -> None:
+    """A misspelt channel need not wait for the run, if the library has looked into the file."""
+    channels = {item.name: item.channels for item in items}
+    with _pointing(file.others):
+        for line, row in file.rows.items():
+            name = row.get("recording", "")
+            if not (known := channels.get(name)):
+                continue
+            kept = _as_cells(library.choices(name))
+            if any(row.get(column, "") != kept.get(column, "") for column in _READING):
+                continue  # it is read in another way, and may have other channels
+            for role in CHANNELS:
+                if row.get(role) and name_key(row[role]) not in map(name_key, known):
+                    problem = f"{name} has no channel {row[role]!r}. Choose {' or '.join(known)}."
+                    raise file.fault(problem, line, role)
+
+
+def adopt(library: Library, study: str, recording: str) -> None:
+    """Keep what a study's row says of a recording, so that its review shows the same beats."""
+    file = read_design_file(library.existing(design_path(library, study).name))
+    lines = [line for line, row in file.rows.items() if row.get("recording") == recording]
+    if not lines:
+        raise InputError(f"{recording} is no longer in the study. Open it from the library.")
+    with _pointing(file.others):
+        chosen = row_settings(file, lines[0])
+    if events := file.rows[lines[0]].get("events_file"):
+        chosen["events"] = events
+    kept = library.choices(recording).model_dump() | {"analysis": "vascular"}
+    choices = Choices.model_validate(kept | chosen)
+    library.source(recording, choices)
+    library.keep(recording, choices)
+
+
 def in_plain_words(library: Library, text: str) -> str:
     text = re.sub(rf"\([^()]*{re.escape(SUFFIX)}, line (\d+)\)", r"(row \1)", text)
     return plain(text, library.folder, fields=())
@@ -125,9 +160,7 @@ def propose(library: Library, items: Sequence[Item]) -> list[dict[str, Any]]:
     visits = [_VISIT.search(item.name) for item in usable]
     proposals = []
     for item, visit in zip(usable, visits, strict=True):
-        chosen = library.choices(item.name).model_dump(exclude_defaults=True)
-        chosen = {_COLUMN_OF_CHOICE.get(name, name): value for name, value in chosen.items()}
-        row = {name: _cell(value) for name, value in chosen.items() if name in COLUMNS}
+        row = _as_cells(library.choices(item.name))
         person = person_path(library.folder / item.name).name
         row |= {"recording": item.name, "subject": item.subject or _VISIT.sub("", person) or person}
         row |= {"visit": visit[1]} if visit else {}
@@ -168,6 +201,12 @@ def _pointing(others: Sequence[str]) -> Iterator[None]:
             raise FieldError(f"Row {error.line}: {error.problem}", field) from error
         field = f"other:{others.index(error.column)}" if error.column in others else ""
         raise FieldError(error.problem, field) from error
+
+
+def _as_cells(choices: Choices) -> dict[str, str]:
+    chosen = choices.model_dump(exclude_defaults=True)
+    chosen = {_COLUMN_OF_CHOICE.get(name, name): value for name, value in chosen.items()}
+    return {name: _cell(value) for name, value in chosen.items() if name in COLUMNS}
 
 
 def _cell(value: str | float | list[str]) -> str:

@@ -52,6 +52,10 @@ class _Pasted(Form):
     model_config = Form.model_config | {"str_strip_whitespace": False}  # a tab is an empty cell
 
 
+class _Point(_Named):
+    recording: str
+
+
 class _Order(_Named):
     saved_as: str = ""  # the name that the page opened or last saved
     table: designs.Table
@@ -85,6 +89,7 @@ def routes(library: Library, catalogue: Catalogue, tasks: Tasks) -> list[Route]:
         file = keep(order)
         try:
             warnings = designs.check(library, file).warnings
+            designs.require_channels(library, file, catalogue.items(0.0))
         except InputError as error:
             return {"problem": asdict(explain(error, library.folder, fields=())), "warnings": []}
         return {"warnings": [designs.in_plain_words(library, text) for text in warnings]}
@@ -103,6 +108,11 @@ def routes(library: Library, catalogue: Catalogue, tasks: Tasks) -> list[Route]:
     async def run(request: Request) -> Response:
         return json_answer(await run_in_threadpool(start, await body_of(request, _Order)))
 
+    async def adopt(request: Request) -> Response:
+        point = await body_of(request, _Point)
+        await run_in_threadpool(designs.adopt, library, point.name, point.recording)
+        return json_answer({})
+
     def result(request: Request) -> Response:
         return json_answer(_result(library, query_of(request, _Named).name))
 
@@ -113,6 +123,7 @@ def routes(library: Library, catalogue: Catalogue, tasks: Tasks) -> list[Route]:
         Route("/studies/result", result),
         Route("/studies/paste", paste, methods=["POST"]),
         Route("/studies/save", save, methods=["POST"]),
+        Route("/studies/adopt", adopt, methods=["POST"]),
         Route("/studies/run", run, methods=["POST"]),
     ]
 

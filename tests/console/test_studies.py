@@ -58,6 +58,10 @@ def test_a_study_is_filled_in_run_found_again_and_leads_to_a_recording(browser, 
         expect(page.locator("#fault")).to_have_text("Row 5: The group is blank. Fill it in.")
         expect(cell("3:group")).to_be_focused()
         page.keyboard.type("patient")
+        cell("1:proximal").fill("toe")
+        page.locator("#save").click()
+        expect(page.locator("#fault")).to_contain_text("Row 3: s1.h5 has no channel 'toe'")
+        cell("1:proximal").fill("finger")
         page.locator("#run").dblclick()
         expect(page.locator("#dots circle")).to_have_count(4)
         assert not page.locator("#error").is_visible()
@@ -75,15 +79,17 @@ def test_a_study_is_filled_in_run_found_again_and_leads_to_a_recording(browser, 
         expect(page.locator("#stale")).to_be_hidden()
         min(page.locator("#dots circle").all(), key=lambda dot: dot.bounding_box()["y"]).click()
         expect(page.locator("#point")).to_contain_text("<b>04")
-        review = page.get_by_role("link", name="Review and correct").get_attribute("href")
-        assert review.startswith("/review?name=s3.h5&")
         page.get_by_role("link", name="Its report").click()
         expect(page.frame_locator("#report").locator("header")).to_contain_text("s3.h5")
         (tmp_path / "s3_edits.tsv").write_text("onset\tduration\taction\tlabel\n1\t2\texclude\t\n")
         page.go_back()
         expect(page.locator("#point")).to_contain_text("<b>04")
         expect(page.locator("#stale")).to_be_visible()
+        page.route("**/review?*", lambda route: route.fulfill(body="the viewer"))
+        page.get_by_role("button", name="Review and correct").click()
+        page.wait_for_url("**/review?name=s3.h5&*")
     page.close()
+    assert Library(tmp_path).choices("s3.h5").proximal == "finger"
     assert errors == []
 
 

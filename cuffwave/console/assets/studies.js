@@ -71,12 +71,14 @@ function renderResult() {
 
 function renderPoint(point) {
   if (!point) return $("point").replaceChildren(make("p", { className: "aside" }, "Click a point to see whose it is, and to open or correct that recording."));
-  const button = (text, path, query) => make("a", { className: "button small", href: addressOf(path, query) }, text);
+  const report = make("a", { className: "button small", href: addressOf("/view", { name: result.folder, file: point.report }) }, "Its report");
+  const review = onPress(make("button", { type: "button", className: "small" }, "Review and correct"), async () => {
+    await post("/studies/adopt", {}, { name: savedAs, recording: point.name });
+    location.assign(addressOf("/review", { name: point.name }));
+  });
   $("point").replaceChildren(
     make("p", {}, make("strong", {}, `${point.subject}: ${point.words}`), make("br"), make("span", { className: "aside" }, point.name || point.recording)),
-    make("div", { className: "row" },
-      point.report ? button("Its report", "/view", { name: result.folder, file: point.report }) : "",
-      point.name ? button("Review and correct", "/review", { name: point.name }) : ""),
+    make("div", { className: "row" }, point.report ? report : "", point.name ? review : ""),
     Object.assign(list(point.warnings), { className: "aside" }));
 }
 

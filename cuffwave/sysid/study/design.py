@@ -106,7 +106,7 @@ def resolve_design(
         recordings=tuple(_with_events(file, each, line) for each, line in lines.items()),
         file=file.path.absolute(),
         table=table.set_axis([each.name for each in lines]),
-        settings={each.name: _settings(file, line) for each, line in lines.items()},
+        settings={each.name: row_settings(file, line) for each, line in lines.items()},
         covariates=chosen.used,
         left_out=left_out,
         skipped=matched.skipped,
@@ -238,7 +238,7 @@ def _with_events(file: DesignFile, recording: Recording, line: int) -> Recording
     return replace(recording, events=path)
 
 
-def _settings(file: DesignFile, line: int) -> dict[str, Any]:
+def row_settings(file: DesignFile, line: int) -> dict[str, Any]:
     """What a row says of how to read and analyse its recording."""
     row = file.rows[line]
     settings: dict[str, Any] = {
