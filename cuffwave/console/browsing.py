@@ -30,6 +30,7 @@ _SANDBOX = (
     "script-src 'unsafe-inline' 'unsafe-eval'; img-src data: blob:; frame-ancestors 'self'; "
     "form-action 'none'"
 )
+_SHARED_PLOTLY = b'<script src="../plotly.min.js"></script>'
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 _MESSAGE = re.compile(rb"(<li\b[^<>]*>)((?=[^<>]*(?:--[a-z]|`))[^<>]+)(?=</li>)")  # with a flag
 _DOCTYPE = re.compile(rb"\A(\xef\xbb\xbf)?\s*(<!doctype[^>]*>)?", re.IGNORECASE)
@@ -138,6 +139,10 @@ def _with_script(path: Path, script: str) -> bytes:
     with reading(path, "a page"):
         html = path.read_bytes()
     html = _MESSAGE.sub(_in_a_pages_words, html)
+    if _SHARED_PLOTLY in html:  # a recording's page in a study; the frame may load no script
+        from cuffwave.reports.page import plotly_js
+
+        html = html.replace(_SHARED_PLOTLY, b"<script>%b</script>" % plotly_js().read_bytes(), 1)
     added = f'<meta charset="utf-8"><script>{{\n{script}}}</script>'.encode()
     return _DOCTYPE.sub(lambda start: start[0] + added, html, count=1)
 

@@ -3,6 +3,8 @@
 import json
 import re
 from dataclasses import replace
+from urllib.parse import urljoin
+from urllib.request import urlopen
 
 import h5py
 import numpy as np
@@ -13,6 +15,8 @@ from scipy import stats
 from scipy.io import loadmat
 
 from cuffwave import write
+from cuffwave.console.server import running
+from cuffwave.console.state import ConsoleState
 from cuffwave.reports import recording_report, write_study
 from cuffwave.reports.study.dictionary import FILES
 from cuffwave.reports.study.findings import in_brief
@@ -184,6 +188,16 @@ def test_any_recordings_get_folders_of_their_own(written):
 
 def test_the_print_figures_are_legible_in_one_column(written):
     assert page_faults(written[0] / "report.html") == []
+
+
+def test_the_console_serves_a_recordings_report_with_its_plotly(written):
+    out = written[0]
+    with running(ConsoleState(out.parent)) as address:
+        with urlopen(address.replace("/?", "/view?name=out&")) as view:
+            base = re.search(r'"(/[^"]+/out/)', view.read().decode())[1]
+        with urlopen(urljoin(address, base + "reports/visit_0/report.html")) as answer:
+            html = answer.read()
+    assert (out / "reports/plotly.min.js").read_bytes() in html
 
 
 def test_a_point_leads_to_its_recordings_report(written, browser):
