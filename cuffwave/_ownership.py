@@ -54,7 +54,11 @@ _REPORTS = {
             "tests.csv": rb"phase,against,measure,subjects,[\w,]+,verdict\n",
             "surfaces.h5": rb"\x89HDF.*cuffwave-surfaces",
         },
-        (METHODS,),
+        (
+            *(METHODS, "beats.csv", "courses.csv", "design_used.csv", "dictionary.csv"),
+            *("effects.csv", "exclusions.csv", "measures.csv", "reliability.csv", "study.mat"),
+            *("table1.csv", "table1.xlsx"),
+        ),
     ),
     "eeg": _Report("controls", {"trials.csv": _TRIALS + _EEG_SCORES + b",detected,eye_movement\n"}),
     "emg": _Report("methods", {"trials.csv": _TRIALS + b"\n"}),

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from cuffwave._errors import DataWarning
+from cuffwave._errors import DataWarning, InputError
 from cuffwave._output import atomic_folder, write_table
 from cuffwave._ownership import (
     FIGURES,
@@ -66,12 +66,9 @@ def write_report(
         recorded = with_record(json.loads(strict_json(summary)), kind, folder)
         (folder / SUMMARY).write_bytes(strict_json(recorded).encode())
         if (before := figures_record(directory / FIGURES)) or figures:
-            from cuffwave.reports.printing import draw_figures  # matplotlib is slow to import
-
-            width = before.get("width_mm", "double")
-            draw_figures(folder / PAGE, folder / FIGURES, directory / FIGURES, width, overwrite)
+            _add_figures(folder, directory, before.get("width_mm", "double"), overwrite=overwrite)
     for place, source in drawn_from.items():
-        if not is_drawn_from(place, source):
+        if figures_record(place) and not is_drawn_from(place, source):
             warnings.warn(
                 f"The figures in {place} show the earlier report. Draw them again with "
                 "`cuffwave figures`.",
@@ -79,3 +76,20 @@ def write_report(
                 stacklevel=3,
             )
     return directory / PAGE
+
+
+def _add_figures(folder: Path, directory: Path, width: str | float, *, overwrite: bool) -> None:
+    """To the new report in `folder`, which is about to move to `directory`."""
+    from cuffwave.reports.printing import draw_figures  # matplotlib is slow to import
+
+    try:
+        draw_figures(folder / PAGE, folder / FIGURES, directory / FIGURES, width, overwrite)
+    except InputError:
+        raise
+    except Exception as error:  # noqa: BLE001 (a figure must not cost a study its tables)
+        warnings.warn(
+            f"The report has no figures for print: cuffwave failed to draw one ({error!r}). "
+            f"`cuffwave figures {directory}` shows where.",
+            DataWarning,
+            stacklevel=4,
+        )

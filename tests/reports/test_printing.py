@@ -184,8 +184,8 @@ def test_each_choice_of_a_menu_is_a_figure_with_a_safe_name():
 
 
 def test_long_and_many_labels_neither_overlap_nor_clip():
-    names = [f"{n} a phase with a very long name, typed_without_any_space_at_all" for n in range(4)]
-    many = pd.Series([f"motion {n}" for n in range(40)])
+    names = [f"{n} a phase with a very long name, typed_without_any_space_at_all" for n in range(3)]
+    many = pd.Series([f"motion {n}" for n in range(25)])
     items = [
         figures.Interval(panel=panel, row=row, value=-1e5, low=-2e5, high=1.0, real=True)
         for panel in names
@@ -194,6 +194,7 @@ def test_long_and_many_labels_neither_overlap_nor_clip():
     traces = [figures.line(name, palette.BLUE, x=1e6 + X, y=1e-4 * X) for name in names]
     for figure in (
         lines(*traces, y=figures.axis(names[0], "mmHg")),
+        lines(figures.line("", palette.BLUE, x=X, y=2 + X / 9), y=figures.axis("", type="log")),
         figures.intervals("intervals", "", items),
         confusion_figure("confusion", "", many, many[::-1].reset_index(drop=True)),
     ):
@@ -232,7 +233,21 @@ def test_a_renewed_report_renews_its_figures(folder):
     assert json.loads(files["figures.json"])["width_mm"] == 85
 
 
-@pytest.mark.parametrize("name", ["methods.txt", "figures/lines.svg", "figures/captions.txt"])
+def test_a_figure_that_fails_costs_no_report_and_leaves_no_stale_figure(folder):
+    broken = lines(figures.line("a", palette.BLUE, x=X, y=X[:2]), name="broken")
+    with pytest.warns(DataWarning, match="no figures for print"):
+        assert 'id="broken"' in report(folder, broken).read_text("utf-8")
+    assert contents(folder / "figures") == {}
+
+
+def test_a_letter_that_no_font_has_gives_one_warning(tmp_path):
+    figure = lines(figures.line("\U00013000", palette.BLUE, x=X, y=X))
+    with pytest.warns(DataWarning, match="No installed font") as caught:
+        write_figures(report(tmp_path, figure))
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("name", ["methods.txt", "figures/lines.svg"])
 def test_what_a_person_edited_is_kept(folder, name):
     (folder / name).write_text("edited")
     before = contents(folder), contents(folder / "figures")

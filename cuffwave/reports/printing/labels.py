@@ -78,14 +78,14 @@ def fit_axis(panel: Panel, name: str, length: float, longest_tick: float) -> Non
 
 
 def _fit_numbers(axis: Axis, spec: Spec, length: float) -> None:
+    low, high = sorted(axis.get_view_interval())
     if axis.get_scale() == "log":
-        decades = float(np.ptp(np.log10(axis.get_view_interval())))
-        subs = (1, 2, 5) if length / decades > 25 else (1,)
-        axis.set_major_locator(LogLocator(subs=subs, numticks=max(2, int(length / 3.5))))
         axis.set_major_formatter(FuncFormatter(lambda value, _: _number(value)))
         axis.set_minor_formatter(NullFormatter())
-        return
-    low, high = sorted(axis.get_view_interval())
+        if (decades := math.log10(high / low)) > 0.6:  # less is almost linear
+            subs = (1, 2, 5) if length / decades > 11 else (1,)
+            axis.set_major_locator(LogLocator(subs=subs, numticks=max(2, int(length / 3.5))))
+            return
     is_across = axis is axis.axes.xaxis
     for bins in range(int(np.clip(length / (7 if is_across else 4.5), 2, 9)), 0, -1):
         is_whole = isinstance(spec.get("dtick"), int)

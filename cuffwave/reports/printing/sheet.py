@@ -135,7 +135,8 @@ class _Sheet:
         least = min(1.05 * LINE_MM * (lines + 1), 0.8 * _TALLEST)
         if panel.categories["x"] and panel.categories["y"]:  # a matrix stays about square
             least, liked = min(least, 1.2 * width), width
-        return max(least, _LOWEST_PANEL), min(liked, max(1.3 * width, 35))
+        least = max(least, _LOWEST_PANEL)
+        return least, max(least, min(liked, max(1.3 * width, 35)))
 
     def _longest_tick(self, panel: Panel) -> float:
         row = next(row for row in self._rows if panel in row)
@@ -217,8 +218,8 @@ def _share(panel: Panel) -> float:
 
 
 def _margins(panel: Panel) -> Any:
-    for label, _ in panel.point_labels:
-        label.set_in_layout(False)
+    for label, side in panel.point_labels:
+        label.set_in_layout("middle" in side)  # the others can move inside
     outer, inner = box_mm(panel.ax).get_points(), panel.ax.bbox.get_points() / PX_PER_MM
     return np.maximum(0, np.r_[inner[0] - outer[0], outer[1] - inner[1]])
 
@@ -263,6 +264,8 @@ def _least_width(row: Sequence[Panel]) -> float:
     for panel in row:
         across, up = (named_ticks(panel, axis)[1] for axis in "xy")
         width += max(narrowest, min(len(across) * (widest_word_mm(across) + 1.5), 70))
+        beside = [label.get_text() for label, side in panel.point_labels if "middle" in side]
+        width += widest_word_mm(beside) if narrowest == _NARROWEST_PART else 0
         if panel in labelled and panel.axes["y"].get("visible", True):
             width += max(_Y_LABELS, widest_word_mm(up) + 3)
     return width
