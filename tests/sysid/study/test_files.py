@@ -70,7 +70,7 @@ def test_a_damaged_cache_entry_counts_as_missing(job, tmp_path):
 
 
 def test_an_unexpected_exception_is_a_cause_of_failure(job, monkeypatch):
-    monkeypatch.setattr(task, "analyse", lambda session: 1 / 0)
+    monkeypatch.setattr(task, "analyse", lambda session, **choices: 1 / 0)
     assert "ZeroDivisionError" in attempt(job, job.fingerprint())
 
 
