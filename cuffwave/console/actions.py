@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import shutil
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -18,6 +19,7 @@ from starlette.routing import Route
 
 import cuffwave
 from cuffwave._errors import InputError
+from cuffwave._output import atomic_file
 from cuffwave._ownership import (
     FIGURES,
     SUMMARY,
@@ -33,6 +35,8 @@ from cuffwave.console.tasks import Progress, Task, Tasks
 from cuffwave.console.web import PRIVATE, Form, Named, body_of, json_answer, query_of
 from cuffwave.formats.beats import BeatTableError
 from cuffwave.sessions.journal import SUFFIX
+
+_UNFINISHED = "parts"  # of an export
 
 
 class Order(Chosen):
@@ -102,8 +106,11 @@ class Actions:
         if isinstance(what, Path) and not self._is_all_inside(what):
             raise InputError(f"{item.name} holds a link that leads out of the library's folder.")
         folder = self._library.scratch(f"export-{key}")
+        tidy = partial(shutil.rmtree, folder / _UNFINISHED, ignore_errors=True)
         title = f"Exporting {item.name} ({order.format.replace('-', ' ')})"
-        return self._tasks.start(title, _export, what, order.format, folder, key, about=item.name)
+        return self._tasks.start(
+            title, _export, what, order.format, folder, key, about=item.name, after=tidy
+        )
 
     def describe(self, order: Named) -> Task:
         item = self._catalogue.item(order.name)
@@ -261,7 +268,7 @@ def _export(
 ) -> dict[str, str]:
     """Leaves one file in `folder`: several are packed into a ZIP archive."""
     progress("Writing", 0.0)
-    root = folder / "parts"
+    root = folder / _UNFINISHED
     if isinstance(what, Source):
         name = f"{what.path.stem}.{kind}"
         files = list(cuffwave.write(what.read_with_roles(), root / name))
@@ -276,7 +283,10 @@ def _export(
         width = "single" if kind == "narrow-figures" else "double"
         cuffwave.reports.write_figures(what, root, width=width, progress=progress)
         files = [file for file in root.iterdir() if not file.name.startswith(".")]
-    with ZipFile(folder / f"{name}.zip", "w", ZIP_DEFLATED, strict_timestamps=False) as archive:
+    with (
+        atomic_file(folder / f"{name}.zip", overwrite=False) as packed,
+        ZipFile(packed, "w", ZIP_DEFLATED, strict_timestamps=False) as archive,
+    ):
         for n, file in enumerate(filter(Path.is_file, sorted(set(files)))):
             progress("Packing", n / len(files))
             archive.write(file, file.relative_to(root))

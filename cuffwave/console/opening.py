@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
@@ -56,10 +56,7 @@ def routes(library: Library, tasks: Tasks) -> list[Route]:
         if not stated.isdecimal():
             raise InputError("The upload does not state its size. Choose the file again.")
         _require_room(path, int(stated))
-        try:
-            await _receive(request, path)
-        except ClientDisconnect:
-            raise InputError("The upload was cancelled.") from None
+        await _receive(request, path)
         return json_answer({})
 
     def place(request: Request) -> Response:

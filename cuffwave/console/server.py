@@ -12,7 +12,7 @@ import uvicorn
 from pydantic import ValidationError
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 
 from cuffwave._errors import InputError
@@ -83,5 +83,6 @@ def application(console: ConsoleState, keys: Keys) -> Starlette:
         *studies.routes(console.library, console.catalogue, console.tasks),
         *recording.routes(console),  # last, since it takes any other POST for a button
     ]
-    handlers = {InputError: refuse, ValidationError: refuse, HTTPException: not_found}
+    refusals = dict.fromkeys((InputError, ValidationError, ClientDisconnect), refuse)
+    handlers = {**refusals, HTTPException: not_found}
     return Starlette(routes=routes, exception_handlers=handlers, lifespan=review.lifespan)

@@ -174,12 +174,17 @@ def step_back() -> None:
 def _work(
     console: Connection, folder: Path, work: Callable[..., Any], arguments: tuple[object, ...]
 ) -> None:
+    cancelled = threading.Event()
+
     def await_cancel() -> None:
         with suppress(EOFError, OSError):  # the console has gone
             console.recv()
+        cancelled.set()
         _thread.interrupt_main(signal.SIGTERM)
 
     def progress(step: str, done: float) -> None:
+        if cancelled.is_set():  # a library has swallowed the first
+            raise KeyboardInterrupt
         console.send({"step": step, "done": done})
 
     step_back()
