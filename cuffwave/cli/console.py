@@ -1,4 +1,4 @@
-"""The command that opens the live page."""
+"""The command that opens the console."""
 
 import sys
 from pathlib import Path
@@ -13,14 +13,16 @@ app = typer.Typer()
 def console(
     folder: Annotated[
         Path,
-        typer.Option("--output", "-o", metavar="DIR", help="For sessions, models and reports."),
+        typer.Option(
+            "--output", "-o", metavar="DIR", help="The library: all that is read or made."
+        ),
     ] = Path(),
     port: Annotated[
         int, typer.Option(metavar="N", help="On 127.0.0.1. [default: any]", show_default=False)
     ] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page, when run from a terminal.")] = True,
 ) -> None:
-    """Run experiments from a page in the browser, until Ctrl-C. Prints the page's address."""
+    """Record, open, review and compare in the browser, until Ctrl-C. Prints the address."""
     import threading
     import webbrowser
 

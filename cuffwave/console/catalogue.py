@@ -41,6 +41,7 @@ _LARGEST_READ_BYTES = 2**25  # of other formats, whose readers load the samples 
 _PATIENCE_S = 60.0
 _STILL_WRITTEN_S = 3.0
 _DESIGN = re.compile(rb"(?=[^\n]*\brecording\b)(?=[^\n]*\bsubject\b)[^\0\n]*\n", re.IGNORECASE)
+_MADE = ("report", "study", "model")
 _MADE_OF = re.compile(r"-(model|report)(-\d+)?(\.h5)?$")
 
 
@@ -73,7 +74,7 @@ class _Entry:
 
 @dataclass(frozen=True, slots=True)
 class _MadeWith:
-    """What a vascular report says of itself."""
+    """What a vascular report or a study says of itself."""
 
     choices: dict[str, Any]
     checksums: dict[str, str] | None  # of its inputs, by name; an older report has none
@@ -176,7 +177,7 @@ class Catalogue:
                 by_file.setdefault(PurePosixPath(item.name).name, []).append(item)
                 by_stem[str(PurePosixPath(item.name).with_suffix(""))] = item
         reports: dict[str, list[str]] = {}
-        made = [item for item in items if item.kind in ("report", "model")]
+        made = [item for item in items if item.kind in _MADE]
         for item in sorted(made, key=lambda item: self._written_s(item.name), reverse=True):
             if item.kind == "model":
                 sources = [by_stem.get(_MADE_OF.sub("", item.name))]
@@ -186,6 +187,10 @@ class Catalogue:
             for source in known if item.kind == "report" else ():
                 reports.setdefault(source.name, []).append(item.name)
             made_with = entries[self._library.folder / item.name].made_with
+            if item.kind == "study":
+                is_stale = made_with and any(self._is_corrected(item, made_with, s) for s in known)
+                yield replace(item, sources=(), stale="the corrections" if is_stale else "")
+                continue
             yield replace(
                 item,
                 sources=tuple(source.name for source in known),
@@ -194,21 +199,22 @@ class Catalogue:
                 stale=self._changes(item, made_with, known[0]) if made_with and known else "",
             )
         for item in items:
-            if item.kind not in ("report", "model"):
+            if item.kind not in _MADE:
                 yield replace(item, reports=tuple(reports.get(item.name, ())))
 
     def _written_s(self, name: str) -> float:
         return _modified_s(self._library.folder / name / SUMMARY)
 
+    def _is_corrected(self, report: Item, made_with: _MadeWith, source: Item) -> bool:
+        edits = edits_beside(self._library.folder / source.name)
+        if made_with.checksums is None or not self._library.holds(edits):
+            return _modified_s(edits) > self._written_s(report.name)
+        return file_checksum(edits) != made_with.checksums.get(edits.name, "")
+
     def _changes(self, report: Item, made_with: _MadeWith, source: Item) -> str:
         """What of its recording has changed since a report was written, or ""."""
         written_s = self._written_s(report.name)
-        edits = edits_beside(self._library.folder / source.name)
-        if made_with.checksums is None or not self._library.holds(edits):
-            is_corrected = _modified_s(edits) > written_s
-        else:
-            is_corrected = file_checksum(edits) != made_with.checksums.get(edits.name, "")
-        if is_corrected:
+        if self._is_corrected(report, made_with, source):
             return "the corrections"
         is_newer = _modified_s(self._library.choices_file(source.name)) > written_s
         if (
@@ -399,7 +405,9 @@ def _report(name: str, folder: Path) -> _Entry:
     if "failures" in summary:
         failed = f", {len(summary['failures'])} failed" if summary["failures"] else ""
         outcome = f"{len(summary['recordings'])} recordings{failed}"
-        return _Entry(replace(item, kind="study", outcome=outcome), parts)
+        sources = tuple(PurePosixPath(each["recording"]).name for each in summary["recordings"])
+        study = replace(item, kind="study", analysis="", outcome=outcome, sources=sources)
+        return _Entry(study, parts, _made_with(summary))
     if "source" in summary:
         accepted = f"{summary['accepted']} of " if "accepted" in summary else ""
         return _Entry(

@@ -27,7 +27,10 @@ async function load() {
   $("review").hidden = !(item.analysis === "vascular" && item.sources.length === 1);
   $("review").href = addressOf("/review", { name: item.sources[0] });
   $("stale").hidden = !item.stale;
-  $("why").textContent = `This report is older than ${item.stale} of its recording, and does not show them.`;
+  $("why").textContent = item.kind === "study"
+    ? "A recording has been corrected since this study ran. Run it again, under Studies."
+    : `This report is older than ${item.stale} of its recording, and does not show them.`;
+  $("renew").hidden = item.kind === "study";
 }
 
 $("downloads").onchange = () => {
