@@ -36,7 +36,11 @@ const page = {
 
   refresh() {
     const { file } = this;
+    const isFirst = !this.picture;
     this.picture = file.picture();
+    // A rig's session begins with empty cuffs.
+    const first_s = this.picture?.beats.onset_s[0];
+    if (isFirst && this.signals.from_s === 0 && first_s > this.signals.to_s) this.signals.show(first_s - 1);
     if (this.chosen?.kind === "bar" && this.picture && file.isCurrent(file.preview)) {
       this.chosen.bar = this.picture.stretches.find((bar) => this.isChosen(bar)) ?? this.chosen.bar;
     }
@@ -213,7 +217,8 @@ function aboutBeat() {
     systolic - diastolic && `${systolic} / ${diastolic} ${pulse_unit}`,
     beats.transit_ms[row] && file.isCurrent(file.settled) && `transit ${beats.transit_ms[row].toFixed(1)} ms`,
   ];
-  const kept = verdict ? `It cannot be restored. ${beats.why[row]}` : "Kept by an edit.";
+  const timed = beats.normal[row] || beats.normal[row - 1] ? "Its intervals count, but its pulse" : "It";
+  const kept = verdict ? `${timed} cannot be restored. ${beats.why[row]}` : "Kept by an edit.";
   return {
     title: `Beat at ${onset_s.toFixed(2)} s${rows.includes(row) ? ` · ${rows.indexOf(row) + 1} of ${rows.length}` : ""}`,
     text: [restored ? kept : beats.why[row] ?? "Accepted.", figures.filter(Boolean).join(" · ")],
@@ -487,7 +492,7 @@ async function open() {
   });
   const { signals } = page, at_s = Number(new URLSearchParams(location.search).get("at_s"));
   document.body.classList.toggle("has-beats", hasBeats);
-  page.trends.centre(at_s, TRENDS_VIEW_S);
+  page.trends.centre(at_s, duration_s < 2 * TRENDS_VIEW_S ? duration_s : TRENDS_VIEW_S);
   signals.centre(at_s, USUAL_VIEW_S);
   page.overview.show = () => {};
   showChannels();
