@@ -230,7 +230,7 @@ def _source_of(report: Item, namesakes: list[Item]) -> Item | None:
     fitting = [
         each
         for each in namesakes
-        if report.analysis != "vascular" or each.pending or each.subject == report.subject
+        if report.analysis != "vascular" or each.pending or report.subject in ("", each.subject)
     ]
     place = PurePosixPath(report.name)
     near = [each for each in fitting if PurePosixPath(each.name).parent in (place, place.parent)]

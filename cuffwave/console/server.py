@@ -83,6 +83,10 @@ def application(console: ConsoleState, keys: Keys) -> Starlette:
         *studies.routes(console.library, console.catalogue, console.tasks),
         *recording.routes(console),  # last, since it takes any other POST for a button
     ]
-    refusals = dict.fromkeys((InputError, ValidationError, ClientDisconnect), refuse)
-    handlers = {**refusals, HTTPException: not_found}
+    handlers = {
+        InputError: refuse,
+        ValidationError: refuse,
+        ClientDisconnect: refuse,
+        HTTPException: not_found,
+    }
     return Starlette(routes=routes, exception_handlers=handlers, lifespan=review.lifespan)
