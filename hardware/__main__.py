@@ -1,4 +1,4 @@
-"""Draw the schematic into docs/schematic, and renew the tables of docs/rig.md. Needs ngspice."""
+"""Draw the schematic into docs/how-to/schematic, and renew rig.md beside it. Needs ngspice."""
 
 import re
 from collections import defaultdict
@@ -8,7 +8,7 @@ from pathlib import Path
 from hardware import parts, simulation
 from hardware.schematic import Schematic
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[1] / "docs" / "how-to"
 
 _FIGURES = {
     "static_mmhg": ("Cuff and mouth pressure: one count", "{:.3f} mmHg"),

@@ -12,11 +12,15 @@ from cuffwave.protocols.language.files import parse
 from tests.examples import write_examples
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 # These need a device, a cluster, a crash or a person, so only their flags are checked.
 NOT_RUN = re.compile(r"COM\d|/dev/|lsl:|tcp://|^cuffwave (console|emulate|recover)|\bFILE\b")
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def blocks(page, language):
@@ -30,9 +34,7 @@ def commands(page):
 
 
 def pages_with(examples):
-    return pytest.mark.parametrize(
-        "page", list(filter(examples, PAGES)), ids=lambda page: page.name
-    )
+    return pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name_of)
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +77,7 @@ def test_the_protocols_pass_the_checker(page):
     assert all(parse(text, page.name).steps for text in blocks(page, "toml"))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / name if name else page
@@ -92,3 +94,11 @@ def test_the_public_names_are_those_listed():
         public = importlib.import_module(module).__all__
         listed = set(re.findall(r"`(\w+)`", names))
         assert listed == {name for name in public if f"{module}.{name}" not in rows}
+
+
+def test_the_pages_that_the_code_names_exist():
+    for folder in ("cuffwave", "firmware", "hardware", "benchmarks"):
+        for source in (ROOT / folder).rglob("*.[pch]*"):
+            if source.suffix in {".py", ".c", ".h", ".html"}:
+                for page in re.findall(r"docs/[\w/-]+\.md", source.read_text("utf-8")):
+                    assert (ROOT / page).exists(), f"{source} names {page}"

@@ -1,4 +1,4 @@
-"""The package of docs/plugins.md, and faulty ones, as distributions on `sys.path`."""
+"""The package of docs/how-to/plugins.md, and faulty ones, as distributions on `sys.path`."""
 
 import re
 import sys
@@ -12,7 +12,7 @@ from cuffwave import DataWarning, InputError, read
 from cuffwave.drivers import connect
 from cuffwave.formats.folders import find_recordings
 
-PAGE = (Path(__file__).parents[1] / "docs" / "plugins.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[1] / "docs/how-to/plugins.md").read_text("utf-8")
 TABLE = "time_s,x\n0,1\n1,2\n"
 
 

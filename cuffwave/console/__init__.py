@@ -1,1 +1,1 @@
-"""The live page. docs/console.md describes it."""
+"""The live page. docs/how-to/console.md describes it."""

@@ -1,4 +1,4 @@
-"""The routes of the review page; see docs/review.md.
+"""The routes of the review page; see docs/how-to/review.md.
 
 Three processes serve it, so that the view never waits for the beats, nor they for the results.
 """

@@ -1,6 +1,6 @@
 """The kinds of device. To add one, write its package and list it in `KINDS`.
 
-Another package adds one with an entry point; see docs/plugins.md.
+Another package adds one with an entry point; see docs/how-to/plugins.md.
 """
 
 import inspect

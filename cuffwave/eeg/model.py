@@ -244,7 +244,7 @@ def train(
     recordings : Session or path, or several
         Labelled recordings of one person. With `others`, none at all will do.
     method : str, optional
-        "default", or another method of docs/eeg.md.
+        "default", or another method of docs/how-to/eeg.md.
     add_to : Model or path, optional
         Train on that model's recordings too, with its method and, unless they are changed here,
         its settings. That model stays as it is.
@@ -252,7 +252,7 @@ def train(
         Other people's labelled recordings, or folders of them, for the default to start from.
     **choices
         `left`, `right`, `rest`, `classes`, `band_hz`, `control_s`, `rebound_s`,
-        `false_positive_percent`, `eye_uv`, `drop_eyes` and `exclude`: the options of docs/eeg.md.
+        `false_positive_percent`, `eye_uv`, `drop_eyes`, `exclude`: see docs/how-to/eeg.md.
 
     Returns
     -------

@@ -1,7 +1,7 @@
 """The methods by name. To add one, write its steps and list it here.
 
 The published ones depart from their studies in two ways: they decide on windows inside a trial,
-and they take logarithms of their features. docs/emg-methods.md lists every departure.
+and they take logarithms of their features. docs/methods/emg.md lists every departure.
 """
 
 from collections.abc import Callable, Iterable

@@ -110,7 +110,7 @@ def train(
     recordings : Session or path, or several
         Labelled recordings of one person; or of several, for a model that others start from.
     method : str
-        "default", or a published method of docs/emg-methods.md.
+        "default", or a published method of docs/methods/emg.md.
     channels : sequence of str, optional
         The channels to use; by default all that may be EMG.
     ring : bool

@@ -28,7 +28,7 @@ def read(
     events: AnyPath | None = None,
     **hints: Unpack[Hints],
 ) -> Session:
-    """Read a session, or a recording in any format of docs/files.md.
+    """Read a session, or a recording in any format of docs/reference/files.md.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ def read(
     **hints
         `encoding`, `decimal`, `sheet` and `variables` settle what a file leaves open. `labels`
         names a channel whose runs become events, `label_pattern` takes the label from the file's
-        name, and `rename` maps old names of channels and labels to new ones; see docs/labels.md.
+        name, and `rename` maps old channel and label names to new; see docs/how-to/labels.md.
 
     Returns
     -------

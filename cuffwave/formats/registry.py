@@ -1,6 +1,6 @@
 """Which reader a file needs. To add a format, write its module and list it in `_FORMATS`.
 
-Another package adds one with an entry point; see docs/plugins.md.
+Another package adds one with an entry point; see docs/how-to/plugins.md.
 """
 
 import os

@@ -1,4 +1,4 @@
-"""The append-only file that a recording goes into. docs/files.md gives its format, and why."""
+"""The append-only file that a recording goes into; see docs/reference/files.md."""
 
 import errno
 import json

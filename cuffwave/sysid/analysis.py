@@ -76,7 +76,7 @@ def analyse(
     what is detected. `edits` are a person's corrections, as a path or as `Edit`s: by default those
     of NAME_edits.tsv beside the recording, and `()` for none. With `repeats_apart`, the second
     phase of a label is called "label (2)", and so is not pooled with the first. `progress` is
-    called with the current step and the fraction done. docs/vascular.md describes the method.
+    called with the current step and the fraction done. docs/how-to/vascular.md gives the method.
     """
     prepared = prepare(
         session,

@@ -1,4 +1,4 @@
-"""What the vascular analysis returns. docs/vascular.md says what each column means."""
+"""What the vascular analysis returns. docs/how-to/vascular.md says what each column means."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -40,7 +40,7 @@ _TYPES |= dict.fromkeys(("na", "nb", "nk"), "Int64")
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Analysis:
-    """The artery, beat by beat. docs/vascular.md lists the columns of `beats`."""
+    """The artery, beat by beat. docs/how-to/vascular.md lists the columns of `beats`."""
 
     beats: pd.DataFrame = field(repr=False)
     responses: Responses = field(repr=False)

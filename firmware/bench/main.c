@@ -1,4 +1,4 @@
-/* Runs the compiled firmware against simulated cuffs. docs/rig.md describes the options. */
+/* Runs the compiled firmware against simulated cuffs. docs/how-to/rig.md describes the options. */
 #include <err.h>
 #include <getopt.h>
 #include <signal.h>

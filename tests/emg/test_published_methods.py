@@ -102,7 +102,7 @@ def test_models_share_no_step():
 
 
 def test_the_manual_names_every_variant_and_its_example_runs(capsys):
-    page = (Path(__file__).parents[2] / "docs" / "emg-methods.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/methods/emg.md").read_text("utf-8")
     assert [name for name in METHODS if f"`{name.split(':')[-1]}`" not in page] == []
     exec(page.split("```python\n")[1].split("```")[0], {})
     assert "(fist | open)" in capsys.readouterr().out

@@ -1,4 +1,4 @@
-"""The MSP430's flashable image, under the real driver. docs/rig.md says what this leaves out."""
+"""The MSP430's flashable image, under the real driver. docs/how-to/rig.md gives the limits."""
 
 import random
 import struct

@@ -1,1 +1,1 @@
-"""The dual-cuff rig. docs/wire-protocol.md is its specification."""
+"""The dual-cuff rig. docs/reference/wire-protocol.md is its specification."""

@@ -1,7 +1,7 @@
 """What air can and cannot do, as checks on a cuff's readings.
 
 The emulator's firmware uses them, and so does the host in case the firmware fails.
-docs/wire-protocol.md states each rule.
+docs/reference/wire-protocol.md states each rule.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""What a protocol file may hold. docs/protocols.md describes each field."""
+"""What a protocol file may hold. docs/reference/protocols.md describes each field."""
 
 import random
 from collections.abc import Iterable, Iterator

@@ -34,7 +34,7 @@ def write_study(
         From `analyse_study`. If that was given `report=recording_report`, each recording's own
         report is written too.
     directory : path
-        The folder to write. docs/study-report.md lists its files. An earlier study's are replaced.
+        The folder to write, replacing an earlier study's files; see docs/reference/study-report.md.
     overwrite : bool, default False
         Replace other files of those names too. An input is never replaced.
     figures : bool, optional

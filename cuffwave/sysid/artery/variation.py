@@ -1,4 +1,4 @@
-"""Each beat's standard errors, and whether a phase varies by more. See docs/changes.md."""
+"""Each beat's standard errors, and whether a phase varies by more. See docs/methods/changes.md."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

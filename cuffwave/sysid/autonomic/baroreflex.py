@@ -1,7 +1,7 @@
 """Spontaneous baroreflex sensitivity: by transfer function, by sequences and by an ARX model.
 
 Each relates a beat's systolic pressure to the interval that it lies in, and to later ones.
-docs/autonomic.md compares them.
+docs/methods/autonomic.md compares them.
 """
 
 from dataclasses import dataclass

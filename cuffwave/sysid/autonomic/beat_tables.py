@@ -79,12 +79,12 @@ def analyse_beats(table: BeatTable, *, edits: AnyEdits = None) -> BeatAnalysis:
         From `cuffwave.read_beats`. Its events of two seconds or more are the phases.
     edits : path or sequence of Edit, optional
         Corrections, on the axis of the beats' times. By default those of NAME_edits.tsv beside the
-        table; `()` for none. See docs/corrections.md.
+        table; `()` for none. See docs/how-to/corrections.md.
 
     Returns
     -------
     BeatAnalysis
-        For `cuffwave.reports.write_vascular`. docs/autonomic.md defines the measures.
+        For `cuffwave.reports.write_vascular`. docs/methods/autonomic.md defines the measures.
 
     Raises
     ------

@@ -1,4 +1,4 @@
-"""All the autonomic measures of each phase. docs/autonomic.md has the definitions."""
+"""All the autonomic measures of each phase. docs/methods/autonomic.md has the definitions."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields

@@ -1,4 +1,4 @@
-"""What a person's edits do to the events, the samples and the beats; see docs/corrections.md."""
+"""What a person's edits do to events, samples and beats; see docs/how-to/corrections.md."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

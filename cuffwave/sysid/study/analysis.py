@@ -44,7 +44,7 @@ _MOST_CAUSES = 5
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Study:
-    """Many recordings. docs/studies.md lists the columns of the tables."""
+    """Many recordings. docs/how-to/studies.md lists the columns of the tables."""
 
     table: pd.DataFrame = field(repr=False)  # a row for each recording and phase
     tests: pd.DataFrame = field(repr=False)  # a row for each phase and measure
@@ -98,7 +98,7 @@ def analyse_study(
         Recordings, and folders to search. A design needs none.
     design : path, optional
         A table that gives each recording its subject, group, visit, covariates and channels, or
-        the participants.tsv of a BIDS data set. docs/studies.md describes it.
+        the participants.tsv of a BIDS data set. docs/how-to/studies.md describes it.
     covariates : sequence of str, optional
         The design's columns that the effects are adjusted for. By default those that are sound,
         if there are enough subjects; `Study.covariates` says which.

@@ -1,4 +1,4 @@
-"""docs/wire-protocol.md, held against the compiled firmware and the emulator alike."""
+"""docs/reference/wire-protocol.md, held against the compiled firmware and the emulator alike."""
 
 import zlib
 from contextlib import ExitStack

@@ -1,1 +1,1 @@
-"""What the instruments add to the artery's delay. docs/instruments.md gives the methods."""
+"""What the instruments add to the artery's delay. docs/methods/instruments.md gives the methods."""
