@@ -1,0 +1,200 @@
+"""Every public name has a NumPy-style docstring, and its examples run."""
+
+import doctest
+import importlib
+import inspect
+import re
+
+import numpy as np
+import pytest
+
+MODULES = (
+    "cuffwave",
+    "cuffwave.sysid",
+    "cuffwave.drivers",
+    "cuffwave.protocols",
+    "cuffwave.emg",
+    "cuffwave.emg.published",
+    "cuffwave.eeg",
+    "cuffwave.live",
+    "cuffwave.reports",
+    "cuffwave.reports.identification",
+    "cuffwave.simulation",
+    "cuffwave.simulation.eeg",
+)
+PUBLIC = {
+    f"{module.__name__}.{name}": value
+    for module in map(importlib.import_module, MODULES)
+    for name in module.__all__
+    if not inspect.ismodule(value := getattr(module, name))
+}
+
+# Names whose docstrings are not complete yet.
+TO_DO = """
+cuffwave.BeatTable
+cuffwave.Channel
+cuffwave.DataWarning
+cuffwave.Event
+cuffwave.InputError
+cuffwave.Session
+cuffwave.read
+cuffwave.read_all
+cuffwave.read_beats
+cuffwave.recover
+cuffwave.write
+cuffwave.write_bids
+cuffwave.sysid.Analysis
+cuffwave.sysid.AppliedEdit
+cuffwave.sysid.Autonomic
+cuffwave.sysid.BeatAnalysis
+cuffwave.sysid.BloodPressure
+cuffwave.sysid.Estimate
+cuffwave.sysid.OeModel
+cuffwave.sysid.Study
+cuffwave.sysid.analyse
+cuffwave.sysid.analyse_beats
+cuffwave.sysid.analyse_study
+cuffwave.sysid.blood_pressure
+cuffwave.sysid.edits_beside
+cuffwave.sysid.read_edits
+cuffwave.sysid.write_edits
+cuffwave.drivers.Block
+cuffwave.drivers.Calibration
+cuffwave.drivers.ChannelSpec
+cuffwave.drivers.CuffRig
+cuffwave.drivers.Device
+cuffwave.drivers.DeviceError
+cuffwave.drivers.EndOfStream
+cuffwave.drivers.SelfTest
+cuffwave.drivers.connect
+cuffwave.protocols.Protocol
+cuffwave.protocols.Recorded
+cuffwave.protocols.load
+cuffwave.protocols.record
+cuffwave.protocols.run
+cuffwave.protocols.selftest
+cuffwave.emg.DefaultClassifier
+cuffwave.emg.Evaluation
+cuffwave.emg.Model
+cuffwave.emg.TargetEvaluation
+cuffwave.emg.evaluate
+cuffwave.emg.evaluate_targets
+cuffwave.emg.train
+cuffwave.emg.published.BackPropagationNetwork
+cuffwave.emg.published.BandPass
+cuffwave.emg.published.CorrelationDenoiser
+cuffwave.emg.published.DetailVariances
+cuffwave.emg.published.EdgeEnergies
+cuffwave.emg.published.ElmanNetwork
+cuffwave.emg.published.HudginsFeatures
+cuffwave.emg.published.IndependentComponents
+cuffwave.emg.published.Lda
+cuffwave.emg.published.Logarithm
+cuffwave.emg.published.OneAgainstRestSvm
+cuffwave.emg.published.PacketFeatures
+cuffwave.emg.published.Pca
+cuffwave.emg.published.PickChannels
+cuffwave.emg.published.RbfNetwork
+cuffwave.emg.published.SoftThreshold
+cuffwave.emg.published.SpectrumInterpolation
+cuffwave.emg.published.Standardise
+cuffwave.emg.published.SvmTree
+cuffwave.emg.published.SwtEnvelopes
+cuffwave.emg.published.TraditionalFeatures
+cuffwave.emg.published.VarianceRatioRules
+cuffwave.eeg.Evaluation
+cuffwave.eeg.Model
+cuffwave.eeg.evaluate
+cuffwave.eeg.train
+cuffwave.live.load_model
+cuffwave.live.recognise
+cuffwave.reports.recording_report
+cuffwave.reports.write_eeg
+cuffwave.reports.write_emg
+cuffwave.reports.write_study
+cuffwave.reports.write_vascular
+cuffwave.reports.identification.plot_bode
+cuffwave.reports.identification.plot_compare
+cuffwave.reports.identification.plot_impulse
+cuffwave.reports.identification.plot_losses
+cuffwave.reports.identification.plot_residuals
+cuffwave.reports.identification.plot_step
+cuffwave.reports.identification.plot_track
+cuffwave.simulation.Disturbances
+cuffwave.simulation.Physiology
+cuffwave.simulation.Simulation
+cuffwave.simulation.simulate
+cuffwave.simulation.eeg.simulate_eeg
+""".split()  # noqa: SIM905
+
+public_names = pytest.mark.parametrize("name", PUBLIC)
+
+
+def sections(thing):
+    """The text under each heading of a docstring."""
+    _, *parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(thing) or "", flags=re.M)
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def entries(thing, *headings):
+    """The names that a docstring lists under these headings."""
+    text = "\n".join(sections(thing).get(heading, "") for heading in headings)
+    lines = re.findall(r"^([*\w]+(?:, [*\w]+)*)(?: :.*)?$", text, re.M)
+    return {name.lstrip("*") for line in lines for name in line.split(", ")}
+
+
+def faults_of_call(function):
+    parameters = inspect.signature(function).parameters
+    listed = entries(function, "Parameters", "Other Parameters")
+    for name in parameters.keys() - listed - {"self"}:
+        yield f"Parameters lacks {name}"
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for name in listed - parameters.keys():
+            yield f"there is no parameter {name}"
+    gives = not inspect.isclass(function) and function.__annotations__.get("return")
+    if gives not in (False, None, "None") and not {"Returns", "Yields"} & sections(function).keys():
+        yield "no Returns"
+
+
+def faults_of_class(kind):
+    """A class that users make lists its Parameters. One that they get lists its Attributes."""
+    members = entries(kind, "Attributes", "Methods")
+    if "Parameters" in sections(kind):
+        yield from faults_of_call(kind)
+    elif not (members or issubclass(kind, Exception)) and inspect.signature(kind).parameters:
+        yield "neither Parameters nor Attributes"
+    declared = {name for base in kind.__mro__ for name in inspect.get_annotations(base)}
+    source = "".join(inspect.getsource(b) for b in kind.__mro__ if "cuffwave" in b.__module__)
+    for name in members - declared - set(dir(kind)) - set(re.findall(r"self\.(\w+)", source)):
+        yield f"there is no member {name}"
+    for name, method in inspect.getmembers(kind, inspect.isroutine):
+        if "cuffwave" in (getattr(method, "__module__", None) or "") and (
+            name in entries(kind, "Methods") or "Parameters" in sections(method)
+        ):
+            yield from (f"{name}: {fault}" for fault in faults_of_call(method))
+
+
+@public_names
+def test_the_docstring_is_complete(name):
+    thing = PUBLIC[name]
+    faults = list((faults_of_class if inspect.isclass(thing) else faults_of_call)(thing))
+    if ">>> " not in sections(thing).get("Examples", ""):
+        faults.append("no Examples")
+    if faults and name in TO_DO:
+        pytest.xfail("; ".join(faults))
+    assert not faults
+
+
+@public_names
+def test_the_examples_run(name, tmp_path_factory, monkeypatch):
+    """Each docstring runs in an empty folder, and knows only its own public name and ``np``."""
+    thing, report = PUBLIC[name], []
+    runner = doctest.DocTestRunner(
+        verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    )
+    names = {"np": np, name.rpartition(".")[2]: thing}
+    for test in doctest.DocTestFinder().find(thing, name, module=False, globs=names):
+        if test.examples:
+            monkeypatch.chdir(tmp_path_factory.mktemp("doctest"))
+            runner.run(test, out=report.append)
+    assert not runner.failures, "".join(report)

@@ -1,0 +1,24 @@
+import numpy as np
+import pandas as pd
+
+from cuffwave._notebook import card
+
+
+def test_text_stays_text_wherever_it_stands():
+    text = "<img src=x>"
+    html = card(text, {text: [text]}, {text: [{text: text}]}, [text])
+    assert "<img" not in html
+    assert html.count("&lt;img src=x&gt;") == 7
+
+
+def test_numbers_are_short_and_empty_parts_are_left_out():
+    facts = {"a": np.float32(1 / 3), "b": 86400.25, "c": np.nan, "d": 0, "none": None, "no": ()}
+    html = card("Title", facts, {"nothing": []})
+    assert all(f">{text}</td>" in html for text in ("0.3333", "86400", "–", "0"))
+    assert not any(word in html for word in (">none<", ">no<", "nothing", "Warnings"))
+
+
+def test_a_long_table_is_cut_and_says_so():
+    html = card("Title", tables={"Beats": pd.DataFrame({"beat": range(5000)})})
+    assert "Beats (the first 12 of 5,000)" in html
+    assert html.count("<td>") == 12
