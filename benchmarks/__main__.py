@@ -12,7 +12,7 @@ from pathlib import Path
 import benchmarks
 from benchmarks.harness import Row, Skip
 from benchmarks.harness.machine import describe_machine
-from benchmarks.harness.table import HEADER, renewed
+from benchmarks.harness.table import HEADER, principal, renewed
 
 
 def topic_names() -> list[str]:
@@ -32,6 +32,7 @@ def rows_of(benchmark: Callable[[], Iterable[Row]]) -> Iterator[Row]:
 
 
 def measure(name: str) -> list[Row]:
+    """Print all of a topic's rows, and return those for the page."""
     topic, rows, start_s = import_module(f"benchmarks.{name}"), [], time.monotonic()
     print(f"\n## {first_line(topic)}\n\n{HEADER}", flush=True)
     for benchmark in topic.BENCHMARKS:
@@ -39,7 +40,7 @@ def measure(name: str) -> list[Row]:
             print(row.markdown(), flush=True)
             rows.append(row)
     print(f"{name} took {time.monotonic() - start_s:.0f} s", file=sys.stderr)
-    return rows
+    return principal(rows, getattr(topic, "DETAILS", ()))
 
 
 def first_line(documented: object) -> str:
@@ -49,7 +50,7 @@ def first_line(documented: object) -> str:
 def main() -> int:
     known = topic_names()
     parser = argparse.ArgumentParser(
-        prog="python -m benchmarks", description=__doc__, epilog="Exits 1 if a target is missed."
+        prog="python -m benchmarks", description=__doc__, epilog="Exits 1 if a floor is missed."
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(known)} (all)")
     parser.add_argument("--page", type=Path, help="also replace the tables of this Markdown page")
@@ -64,7 +65,7 @@ def main() -> int:
     if arguments.page:
         page = arguments.page.read_text("utf-8")
         arguments.page.write_text(renewed(page, machine, tables), "utf-8")
-    return int(any(row.met is not None and not row.met for rows in tables.values() for row in rows))
+    return int(any(row.missed for rows in tables.values() for row in rows))
 
 
 if __name__ == "__main__":

@@ -173,3 +173,12 @@ def _reference(name: str) -> dict[str, list[float]]:
 
 
 BENCHMARKS = (against_neurokit, without_ecg, virtual_subject, other_reflexes, stands)
+DETAILS = (
+    "default settings",
+    "The same for coherent LF gain, sequences, ARX$",
+    "Two beats",
+    "Six breaths",
+    "that cover",
+    "standing: ",
+    "records with figures",
+)

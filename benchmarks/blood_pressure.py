@@ -84,3 +84,4 @@ def _spread(errors_mmhg: Floats) -> str:
 
 
 BENCHMARKS = (real_deflations, textbook_cuffs, speed)
+DETAILS = ("^`", "[Tt]extbook", "Reading")

@@ -118,3 +118,4 @@ def _each(values: Floats | list[float], form: str) -> str:
 
 
 BENCHMARKS = (tracking, coverage, false_alarms, power)
+DETAILS = ("smooth", "tube_", "white noise", r"\bred noise$", "85 bpm")

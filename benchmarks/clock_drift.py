@@ -87,3 +87,4 @@ def brainflow() -> Iterator[Row]:
 
 
 BENCHMARKS = (own_driver, brainflow)
+DETAILS = ("-5,000",)

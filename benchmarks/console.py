@@ -88,3 +88,4 @@ def _resident_mb(process: int) -> float:
 
 
 BENCHMARKS = (many_channels,)
+DETAILS = ("behind",)

@@ -104,3 +104,4 @@ def _by_pandas(clean: Analysis) -> np.ndarray:
 
 
 BENCHMARKS = (excluded_artefact, displaced_r_peaks)
+DETAILS = ("SDNN", "RMSSD, ms")

@@ -345,3 +345,22 @@ BENCHMARKS = (
     live_decision,
     command,
 )
+DETAILS = (
+    "`(csp|tangent|cmi[-:a-z]*|beta-rebound)`: (window|events)",
+    "`cmi[-a-z]*:",
+    "Control.*AUC",
+    "when 10 %",
+    "6 others: early",
+    "movement or rest$",
+    "`default`: early",
+    "Graz sample, cues",
+    "Shuffled labels, [wnf]",
+    "by `predict`",
+    "Simulated",
+    "CMI map",
+    "`: median live.*28",
+    "occipital",
+    "^`cmi-motor`: l",
+    "No calibration, 13 others: early",
+    "events found",
+)

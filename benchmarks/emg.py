@@ -172,3 +172,11 @@ def _with_each_channel(name: str, factor: float) -> np.ndarray:
 
 
 BENCHMARKS = (default, libemg, bursts, published, speed)
+DETAILS = (
+    "confidence",
+    "turned over",
+    "channel dead",
+    "shuffled labels",
+    "named rightly",
+    "whole command",
+)

@@ -347,3 +347,15 @@ BENCHMARKS = (
     strength,
     grid,
 )
+DETAILS = (
+    "only two",
+    "`myo`, `--adapt`",
+    "`(myo|continuous|effort)`, unmoved",
+    "bursts? ",
+    "`effort`: median",
+    "Their live",
+    "mirrored",
+    "Warned",
+    "per burst",
+    "people, `--add-to`",
+)

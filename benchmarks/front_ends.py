@@ -70,3 +70,4 @@ def faults() -> Iterator[Row]:
 
 
 BENCHMARKS = (faults,)
+DETAILS = ("real time", "`", "no fault", "Daisy")

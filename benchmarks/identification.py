@@ -97,3 +97,4 @@ def _real_pair(minute: int = 0) -> tuple[Floats, Floats, float]:
 
 
 BENCHMARKS = (covariance, output_noise, real_signals, against_sippy)
+DETAILS = ("White noise", "Known system", "largest difference from")

@@ -83,3 +83,4 @@ def live_delays_ms(model: BaseModel, session: Session) -> list[float]:
 
 
 BENCHMARKS = [last_sample_to_decision]
+DETAILS = ("EMG, [^d]", "EEG, [^d]", "4 channels")

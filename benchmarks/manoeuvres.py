@@ -181,3 +181,17 @@ def _virtual_subject(seed: int) -> Simulation:
 
 
 BENCHMARKS = (recorded, patients, lookalikes, virtual_subjects, other_responses, speed)
+DETAILS = (
+    "no ECG",
+    "Subject [28]",
+    "`: manoeuvres found",
+    "beats marked",
+    "pulse size",
+    "of those",
+    "in rest or",
+    "Drawn, (young|older|flat|deep|autonomic)",
+    "An hour",
+    "error of the ratio",
+    "standing up",
+    "start and end",
+)

@@ -100,3 +100,4 @@ def _arx_s_per_beat(pair: Pair, windows: Ints) -> float:
 
 
 BENCHMARKS = (against_lstsq, against_sippy)
+DETAILS = ("One beat", "stable models", "all 2 cores", "`fit_beats`")

@@ -58,3 +58,4 @@ def _score(labelled: Ints, found: Ints, rate_hz: float) -> str:
 
 
 BENCHMARKS = (mit_bih, sit_stand)
+DETAILS = ("Record 100",)

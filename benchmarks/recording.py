@@ -106,3 +106,4 @@ def demo() -> Iterator[Row]:
 
 
 BENCHMARKS = (campaigns, demo)
+DETAILS = ("^`(leak|blocked|unplug)", "demo", "Peak memory")

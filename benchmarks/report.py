@@ -87,3 +87,4 @@ def _rows(name: str, day: Analysis) -> Iterator[Row]:
 
 
 BENCHMARKS = (virtual_subject, intensive_care)
+DETAILS = ("Virtual subject", "memory", "processor")

@@ -113,3 +113,4 @@ def unequal_hoses() -> Iterator[Row]:
 
 
 BENCHMARKS = (on_the_emulator, on_the_firmware, unequal_hoses)
+DETAILS = ("Longest stall", "error of the self-test", "Firmware, 30")

@@ -61,3 +61,4 @@ def _run(folder: Path, cores: int) -> tuple[float, float]:
 
 
 BENCHMARKS = (two_cores,)
+DETAILS = ("processor time",)

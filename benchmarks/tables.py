@@ -47,3 +47,4 @@ def _write(path: Path) -> None:
 
 
 BENCHMARKS = (large_csv,)
+DETAILS = ("^`pandas",)

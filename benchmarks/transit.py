@@ -205,3 +205,4 @@ def _tapered(seed: int, wall: float, bed: float) -> dict[str, float]:
 
 
 BENCHMARKS = (monitors, leg, added_delays, curved_sensors, wall_and_bed)
+DETAILS = ("13 ms added", "Recordings within", "Its false change")

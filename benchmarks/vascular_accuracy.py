@@ -90,3 +90,4 @@ def _through_artery(pressure_mmhg: Floats, rate_hz: float) -> Floats:
 
 
 BENCHMARKS = (intensive_care, surgery, known_artery)
+DETAILS = ("that grow", "subject [28]")

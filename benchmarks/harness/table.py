@@ -1,10 +1,10 @@
-"""One figure beside its target, as a row of a Markdown table."""
+"""One figure beside the worst that is accepted, as a row of a Markdown table."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-HEADER = "| Figure | Measured | Target | Met |\n|---|---|---|---|"
+HEADER = "| Figure | Measured | Floor |\n|---|---|---|"
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,9 +14,18 @@ class Row:
     target: str = ""
     met: bool | None = None  # None where there is no target
 
+    @property
+    def missed(self) -> bool:
+        return self.met is not None and not self.met
+
     def markdown(self) -> str:
-        verdict = "" if self.met is None else "yes" if self.met else "**no**"
-        return f"| {self.figure} | {self.measured} | {self.target} | {verdict} |"
+        floor = f"{self.target}, **missed**" if self.missed else self.target
+        return f"| {self.figure} | {self.measured} | {floor} |"
+
+
+def principal(rows: Sequence[Row], details: Sequence[str]) -> list[Row]:
+    """The rows for the page: every miss, and those that match none of the patterns `details`."""
+    return [r for r in rows if r.missed or not any(re.search(d, r.figure) for d in details)]
 
 
 def renewed(page: str, machine: str, tables: Mapping[str, Sequence[Row]]) -> str:

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from benchmarks.__main__ import topic_names
-from benchmarks.harness.table import HEADER, Row, at_least, renewed
+from benchmarks.harness.table import HEADER, Row, at_least, principal, renewed
 
 
 def test_a_run_replaces_its_own_tables_and_keeps_the_prose():
@@ -11,9 +11,14 @@ def test_a_run_replaces_its_own_tables_and_keeps_the_prose():
 
     row = at_least("Speed", 2, 3, "{} ×")
     assert renewed(page("old", "| x |\n| y |"), "Machine: new", {"a": [row]}) == page(
-        "new", "| Speed | 2 × | ≥ 3 × | **no** |"
+        "new", "| Speed | 2 × | ≥ 3 ×, **missed** |"
     )
-    assert renewed("", "", {"b": [Row("New", "1")]}).endswith("| New | 1 |  |  |\n")
+    assert renewed("", "", {"b": [Row("New", "1")]}).endswith("| New | 1 |  |\n")
+
+
+def test_details_stay_off_the_page_unless_they_miss():
+    rows = [at_least(f"Subject {n}", n, 2, "{}") for n in (1, 2)] + [Row("All", "1.5")]
+    assert principal(rows, ["^Subject"]) == [rows[0], rows[2]]
 
 
 def test_every_topic_has_its_place_on_the_page():
