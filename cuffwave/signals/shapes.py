@@ -3,15 +3,27 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
+from cuffwave._blocks import blocks
 from cuffwave._numerics import Bools, Floats
+
+_CACHE_SHARE = 16  # this share of a block stays in the processor's cache
 
 
 def cut(samples: Floats, rate_hz: float, times_s: Floats) -> Floats:
-    """The signal at these times, of any shape, interpolated linearly and held at the ends."""
-    position = np.clip(times_s * rate_hz, 0, len(samples) - 1)
-    left = position.astype(np.int64)
-    right = np.minimum(left + 1, len(samples) - 1)
-    return np.asarray(samples[left] + (position - left) * (samples[right] - samples[left]))
+    """The signal at these times, of any shape, interpolated linearly and held at the ends.
+
+    Times that mostly rise are quickest, since a long signal is then read a block at a time.
+    """
+    times = np.ravel(times_s)
+    found, last = np.empty(len(times)), len(samples) - 1
+    if len(times):
+        spacing = min(abs(times[-1] - times[0]) * rate_hz, last) / len(times)
+        for block in blocks(len(times), max(_CACHE_SHARE, spacing)):
+            position = np.clip(times[block] * rate_hz, 0, last)
+            left = position.astype(np.int64)
+            level = samples[left]
+            found[block] = level + (position - left) * (samples[np.minimum(left + 1, last)] - level)
+    return found.reshape(np.shape(times_s))
 
 
 def correlation(shapes: Floats, beats: int, models: Bools | None = None) -> Floats:
