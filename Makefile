@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench constraints
+.PHONY: demo test lint bench docs pictures constraints
 
 demo: $(VENV)/.with-base
 	$(BIN)/cuffwave demo -o demo
@@ -18,6 +18,13 @@ lint: $(VENV)/.with-dev
 
 bench: $(VENV)/.with-test
 	$(BIN)/python -m benchmarks $(ONLY) $(if $(PAGE),--page $(PAGE))
+
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build
+	@echo "To read and search it: $(BIN)/mkdocs serve"
+
+pictures: $(VENV)/.with-test
+	$(BIN)/python -m docs.scripts.pictures $(ONLY)
 
 constraints:
 	uv pip compile --universal --all-extras --python-version 3.11 --no-header --no-annotate \
