@@ -11,8 +11,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.io import loadmat, whosmat
-from scipy.io.matlab import MatlabOpaque, MatReadError, matfile_version
 
 from cuffwave._errors import InputError
 from cuffwave._input import first_bytes
@@ -83,6 +81,10 @@ def records_of(found: Arrays, name: str) -> list[Arrays]:
 
 
 def _load_before_v73(path: Path) -> _Found:
+    # Here, since every reading of a recording imports this module.
+    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import MatlabOpaque, MatReadError, matfile_version
+
     try:
         with warnings.catch_warnings(), path.open("rb") as file:
             warnings.simplefilter("ignore")

@@ -6,13 +6,15 @@ and says of how many. For the constants, see docs/how-to/vascular.md and docs/me
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cuffwave._version import __version__
 from cuffwave.reports import wording
 from cuffwave.reports.wording import spoken
-from cuffwave.sysid import Study
 from cuffwave.sysid.account import Account
+
+if TYPE_CHECKING:
+    from cuffwave.sysid import Study
 
 _NOTE = (
     "A draft, from the settings that were used. Check it, and add the subjects, the protocol and "
@@ -86,7 +88,7 @@ def draft_recording(account: Account) -> str:
     return _text(*_analysis(_Recordings([account])), _own_tests(account))
 
 
-def draft_study(study: Study) -> str:
+def draft_study(study: "Study") -> str:
     """The text of methods.txt for a study. A copy of another recording is not counted."""
     table = study.table
     copies = set(table.loc[table["copy_of"].fillna("") != "", "recording"])
@@ -365,7 +367,7 @@ def _own_tests(account: Account) -> Iterator[str]:
         yield "Transit time was regressed on diastolic pressure over the whole recording."
 
 
-def _sample(study: Study, copies: set[str]) -> Iterator[str]:
+def _sample(study: "Study", copies: set[str]) -> Iterator[str]:
     design = study.design[~study.design["recording"].isin(copies)]
     subjects = _counted(design["subject"].nunique(), "subject")
     parts = [f"{_counted(len(design), 'recording')} of {subjects}"]
@@ -387,7 +389,7 @@ def _sample(study: Study, copies: set[str]) -> Iterator[str]:
         )
 
 
-def _study_tests(study: Study) -> Iterator[str]:
+def _study_tests(study: "Study") -> Iterator[str]:
     tests = study.tests[study.tests["p_value"].notna()]
     effects = study.effects[study.effects["p_value"].notna()]
     part = "phase" if (study.table["phase"].fillna("") != "").any() else "recording"
@@ -425,7 +427,7 @@ def _study_tests(study: Study) -> Iterator[str]:
         )
 
 
-def _model_of(study: Study, effects: set[str]) -> Iterator[str]:
+def _model_of(study: "Study", effects: set[str]) -> Iterator[str]:
     terms = [name for effect, name in _EFFECTS.items() if effect in effects]
     terms += [spoken(name) for name in study.covariates if name in effects]
     if study.design["subject"].is_unique:

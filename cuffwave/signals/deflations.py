@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # its `signal` loads on first use
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
-from scipy.signal import butter, correlate, find_peaks, savgol_filter, sosfiltfilt
 
 from cuffwave._errors import InputError
 from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.signals.gaps import interpolate_gaps, runs
+from cuffwave.signals.peaks import find_peaks, prominent_peaks
 
 RATE_HZ = 100  # of every array in a Deflation
 _PULSE_BAND_HZ = 8.0
@@ -41,7 +42,7 @@ def find_deflations(cuff_mmhg: Floats, rate_hz: float) -> list[Deflation]:
     pressure_mmhg, lost = _in_pulse_band(cuff_mmhg, rate_hz)
     level_mmhg = _averaged(_averaged(pressure_mmhg, RATE_HZ), RATE_HZ)
     # Empty ends let a trace begin at its highest pressure.
-    tops = find_peaks(np.pad(level_mmhg, 1), prominence=_LEAST_FALL_MMHG)[0] - 1
+    tops = prominent_peaks(np.pad(level_mmhg, 1), _LEAST_FALL_MMHG, 2 * len(level_mmhg) + 4)[0] - 1
     found, fell = [], False
     for top, limit in zip(tops, np.r_[tops, len(level_mmhg)][1:], strict=True):
         bottom = top + int(np.argmin(level_mmhg[top:limit]))
@@ -83,8 +84,8 @@ def _require_pressure(cuff_mmhg: Floats, rate_hz: float) -> None:
 
 def _in_pulse_band(cuff_mmhg: Floats, rate_hz: float) -> tuple[Floats, Bools]:
     """The pressure at RATE_HZ, and where it was drawn across a gap too long to trust."""
-    low_pass = butter(4, _PULSE_BAND_HZ, fs=rate_hz, output="sos")
-    filtered_mmhg = sosfiltfilt(low_pass, interpolate_gaps(cuff_mmhg))
+    low_pass = scipy.signal.butter(4, _PULSE_BAND_HZ, fs=rate_hz, output="sos")
+    filtered_mmhg = scipy.signal.sosfiltfilt(low_pass, interpolate_gaps(cuff_mmhg))
     places = np.arange(0, len(cuff_mmhg) - 1, rate_hz / RATE_HZ)
     lost = np.zeros(len(places), dtype=bool)
     gaps_s = runs(~np.isfinite(cuff_mmhg)) / rate_hz
@@ -134,11 +135,11 @@ class Oscillations:
 def find_oscillations(deflation: Deflation) -> Oscillations:
     """Raises `InputError` if no pulse rides on the deflation."""
     pressure_mmhg = deflation.cuff_mmhg
-    slope = savgol_filter(pressure_mmhg, 11, 2, deriv=1)
+    slope = scipy.signal.savgol_filter(pressure_mmhg, 11, 2, deriv=1)
     slope -= _averaged(slope, RATE_HZ)
     period = _period(slope)
     ramp_mmhg = _averaged(_averaged(pressure_mmhg, period), period)
-    upstrokes = find_peaks(slope, height=0, distance=0.6 * period)[0]
+    upstrokes = find_peaks(slope, height=0, distance=0.6 * period)
     reach = min(RATE_HZ // 5, period // 3)
     upstrokes = upstrokes[upstrokes >= reach]
     if len(upstrokes) < 6:
@@ -185,8 +186,8 @@ def _period(slope: Floats) -> int:
     rising = _averaged(rising / np.maximum(size, np.median(size) + 1e-9), RATE_HZ // 8)
     rising -= rising.mean()
     longest, shortest = (60 * RATE_HZ // bpm for bpm in _HEART_RATES_BPM)
-    repetition = correlate(rising, rising)[len(rising) - 1 :][:longest]
-    lags = find_peaks(repetition, height=0.1 * repetition[0])[0]
+    repetition = scipy.signal.correlate(rising, rising)[len(rising) - 1 :][:longest]
+    lags = find_peaks(repetition, height=0.1 * repetition[0])
     lags = lags[lags >= shortest]
     if not len(lags):
         raise _no_pulse()

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import butter, sosfiltfilt
 
 from cuffwave._numerics import Floats
+from cuffwave.signals.filters import band_pass
 from cuffwave.signals.gaps import runs
+from cuffwave.signals.pan_tompkins import detect_heartbeats
 from cuffwave.signals.resampling import resample
 from cuffwave.signals.shapes import cut, peak_position
 
@@ -35,7 +36,7 @@ def find_r_peaks(ecg: Floats, rate_hz: float) -> RPeaks:
     if len(ecg) < _SHORTEST_STRETCH_S * rate_hz or not np.isfinite(ecg).any():
         return RPeaks(np.empty(0), np.empty((0, len(_QRS_S))))
     signal = resample(ecg, rate_hz, _RATE_HZ, cutoff_hz=40.0, lobes=4)
-    signal = sosfiltfilt(butter(2, 3.0, "highpass", fs=_RATE_HZ, output="sos"), signal - signal[0])
+    signal = band_pass(signal, _RATE_HZ, 3.0)
 
     breaks_s = lost_s[lost_s[:, 1] - lost_s[:, 0] > 0.5]
     found = []
@@ -63,8 +64,6 @@ def is_blunt(ecg: Floats, rate_hz: float, peaks_s: Floats) -> bool:
 
 
 def _detect(signal: Floats) -> Floats:
-    from sleepecg import detect_heartbeats
-
     if len(signal) < _SHORTEST_STRETCH_S * _RATE_HZ:
         return np.empty(0)
     block = int(2 * _RATE_HZ)
@@ -83,7 +82,7 @@ def _complexes(signal: Floats, detected_s: Floats) -> Floats:
     """Move each detection to the sharpest deflection near it, and drop P and T waves."""
     if not len(detected_s):
         return detected_s
-    band = sosfiltfilt(butter(2, (8.0, 30.0), "bandpass", fs=_RATE_HZ, output="sos"), signal)
+    band = band_pass(signal, _RATE_HZ, 8.0, 30.0)
     sharpness = gaussian_filter1d(band**2, 0.02 * _RATE_HZ)
     offsets_s = np.arange(-0.18, 0.181, 1 / _RATE_HZ)
     # Leaning towards the detection keeps a wide ectopic complex from losing to its neighbour.

@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
-from scipy.signal import detrend, find_peaks
 
 from cuffwave._numerics import Bools, Floats, kernel
+from cuffwave.signals.filters import detrend
 from cuffwave.signals.gaps import overlap_s, runs
+from cuffwave.signals.peaks import find_peaks
 from cuffwave.signals.resampling import resample
 from cuffwave.signals.rhythm import intervals_before, intruders, local_median, usual_interval
 from cuffwave.signals.shapes import correlation, cut, peak_position
@@ -61,7 +62,7 @@ class Pulse:
 
     def upstrokes_s(self) -> Floats:
         """The time of steepest rise of each pulse."""
-        peaks = find_peaks(self.rise, height=1e-300, distance=0.24 * RATE_HZ)[0]
+        peaks = find_peaks(self.rise, height=1e-300, distance=0.24 * RATE_HZ)
         if not len(peaks):
             return np.empty(0)
         time_s, size = peaks / RATE_HZ, self.rise[peaks] / self._usual_rise(peaks / RATE_HZ)
@@ -79,7 +80,7 @@ class Pulse:
             )
             if last > first and size[first:last].max() > 0.15:
                 kept[first + size[first:last].argmax()] = True
-        waves = find_peaks(self.rise, height=1e-300, distance=0.14 * RATE_HZ)[0]
+        waves = find_peaks(self.rise, height=1e-300, distance=0.14 * RATE_HZ)
         waves = np.union1d(waves, peaks[kept])
         chosen = _past_dicrotic_waves(
             waves / RATE_HZ, self.rise[waves], np.isin(waves, peaks[kept])

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
-from scipy.signal import find_peaks
 
 from cuffwave._numerics import Bools, Floats, Ints
+from cuffwave.signals.peaks import find_peaks
 from cuffwave.signals.series import innovations, rank_correlation
 
 LONGEST_INTERVAL_S = 2.5
@@ -126,5 +126,5 @@ def _common_delays(first_s: Floats, second_s: Floats, limit_s: float) -> Floats:
     edges_s = np.arange(-limit_s - 0.1, limit_s + 0.1, bin_s)
     counts = np.histogram(delays_s[np.isfinite(delays_s)], edges_s)[0]
     density = gaussian_filter1d(counts.astype(float), 3.0)
-    peaks = find_peaks(density, height=0.3 * density.max(), distance=0.25 / bin_s)[0]
+    peaks = find_peaks(density, height=0.3 * density.max(), distance=0.25 / bin_s)
     return np.asarray(edges_s[peaks] + bin_s / 2)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from cuffwave._numerics import Floats
+from cuffwave.signals.peaks import find_peaks
 from cuffwave.signals.series import jumps, robust_sd
 
 _FEWEST_POINTS = 40
@@ -48,7 +48,7 @@ def _candidates_hz(time_s: Floats, values: Floats, step_s: float) -> list[float]
     even = np.bincount(np.round(time_s / bin_s).astype(np.int64), centred)
     length = 1 << (8 * len(even)).bit_length()
     power, hz = np.abs(np.fft.rfft(even, length)) ** 2, np.fft.rfftfreq(length, bin_s)
-    peaks = find_peaks(power)[0]
+    peaks = find_peaks(power)
     peaks = peaks[
         (hz[peaks] * time_s[-1] > 1.3) & (hz[peaks] * step_s < 1 / _SHORTEST_TOOTH_POINTS)
     ]

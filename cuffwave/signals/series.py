@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dct
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.special import stdtr, stdtrit
-from scipy.stats import rankdata
 
 from cuffwave._numerics import Floats
 
@@ -36,7 +36,8 @@ def jumps(series: Floats, side: int) -> Floats:
 def rank_correlation(first: Floats, second: Floats) -> float:
     """Spearman's, over the pairs without NaN; 0 if either is constant."""
     known = np.isfinite(first + second)
-    ranks = rankdata(np.array([first[known], second[known]]), axis=1) - (known.sum() + 1) / 2
+    pairs = pd.DataFrame({"first": first[known], "second": second[known]})
+    ranks = pairs.rank().to_numpy().T - (known.sum() + 1) / 2
     norms = np.linalg.norm(ranks, axis=1)
     return float(ranks[0] @ ranks[1] / norms.prod()) if norms.all() else 0.0
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import map_coordinates
-from scipy.signal import lfilter
 from scipy.special import chdtrc
 
 from cuffwave._numerics import Floats, Ints, kernel, kernel_part, parallel_map
 from cuffwave.sessions import Channel
+from cuffwave.signals.filters import one_pole_low_pass
 from cuffwave.signals.resampling import resample
 from cuffwave.sysid.artery.settings import Settings
 from cuffwave.sysid.linear.orders import penalties
@@ -74,8 +74,8 @@ def fit_beats(
     # The criterion counts the borrowed samples too. Each task starts without any.
     beats = 1 + np.minimum(np.arange(count) % _BEATS_A_TASK, settings.borrowed_beats)
     if settings.borrowed_beats:
-        pole = math.exp(-2 * math.pi * _PREFILTER_HZ / settings.fit_rate_hz)
-        pair = Pair(*(lfilter([1 - pole], [1, -pole], x - x[0]) for x in (pair.u, pair.y)))
+        rate_hz = settings.fit_rate_hz
+        pair = Pair(*(one_pole_low_pass(x, rate_hz, _PREFILTER_HZ) for x in (pair.u, pair.y)))
     penalty = penalties(
         settings.criterion,
         beats * samples,

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import rfft, rfftfreq
-from scipy.interpolate import CubicSpline
-from scipy.signal import detrend, get_window
 
 from cuffwave._numerics import Bools, Complexes, Floats, Ints
+from cuffwave.signals.filters import cubic_spline, detrend
 
 Band = tuple[float, float]
 VLF_HZ, LF_HZ, HF_HZ = (0.0, 0.04), (0.04, 0.15), (0.15, 0.4)
@@ -84,7 +83,7 @@ def welch_spectra(
         count = even.shape[1]
         limits = _RATE_HZ * segments.shortest_s, _RATE_HZ * segments.longest_s
         length = min(count, int(np.ceil(np.clip(segments.share * count, *limits))))
-        window, weight = get_window("hann", length), np.zeros(count)
+        window, weight = np.hanning(length + 1)[:-1], np.zeros(count)
         steps = int(np.ceil(2 * (count - length) / length - 0.05))
         for start in np.linspace(0, count - length, steps + 1).astype(int):
             part = even[:, start : start + length]
@@ -106,5 +105,5 @@ def _resample(time_s: Floats, series: Sequence[Floats], rows: Ints) -> Floats:
     """Evenly in time, without the mean. Holes get straight lines, where a spline would swing."""
     beats_s = np.unique(time_s[rows[0] : rows[-1] + 1])
     filled = [np.interp(beats_s, time_s[rows], values[rows]) for values in series]
-    even = CubicSpline(beats_s, filled, axis=1)(np.arange(beats_s[0], beats_s[-1], 1 / _RATE_HZ))
+    even = cubic_spline(beats_s, np.array(filled), np.arange(beats_s[0], beats_s[-1], 1 / _RATE_HZ))
     return np.asarray(even - even.mean(axis=1, keepdims=True))

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks
 
 from cuffwave._numerics import Bools, Floats
 from cuffwave.sessions import Channel
 from cuffwave.signals.gaps import interpolate_gaps, runs
+from cuffwave.signals.peaks import find_peaks, prominent_peaks
 from cuffwave.signals.rhythm import local_median
 from cuffwave.signals.units import mmhg_per_unit
 from cuffwave.sysid.autonomic import criteria
@@ -138,8 +138,8 @@ def by_pressure(trends: Trends) -> Iterator[Strain]:
     """Every abrupt rise and later abrupt fall between which the pulse behaves as under strain."""
     width = round(STEP_S * GRID_HZ)
     step_mmhg, lengths = trends.step, GRID_HZ * np.array([SHORTEST_S, LONGEST_S])
-    rises = find_peaks(step_mmhg, height=criteria.LEAST_RISE_MMHG, distance=width)[0]
-    falls = find_peaks(-step_mmhg, height=criteria.LEAST_FALL_MMHG, distance=width)[0]
+    rises = find_peaks(step_mmhg, height=criteria.LEAST_RISE_MMHG, distance=width)
+    falls = find_peaks(-step_mmhg, height=criteria.LEAST_FALL_MMHG, distance=width)
     for rise in rises:
         start_s = rise / GRID_HZ
         before = window(start_s, criteria.BASELINE_FROM_START)
@@ -219,12 +219,12 @@ def by_pulse_size(trends: Trends) -> Iterator[Strain]:
     Cold or a fright also narrows a finger's pulse, so the heart must bear it out.
     """
     pulse = uniform_filter1d(trends.pulse, round(GRID_HZ))
-    depths, shape = find_peaks(
+    depths, left_bases = prominent_peaks(
         -np.log(np.maximum(pulse, np.finfo(float).tiny)),
         prominence=-np.log(criteria.NARROW_SIZE),
-        wlen=round(2 * (LONGEST_S + criteria.USUAL_SIZE_S) * GRID_HZ),
+        window=round(2 * (LONGEST_S + criteria.USUAL_SIZE_S) * GRID_HZ),
     )
-    for deepest, left in zip(depths, shape["left_bases"], strict=True):
+    for deepest, left in zip(depths, left_bases, strict=True):
         # The overshoot of an earlier strain must not count as the usual size.
         usual = median(pulse[max(0, left - round(criteria.USUAL_SIZE_S * GRID_HZ)) : left + 1])
         for _ in range(2):

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from cuffwave._numerics import Floats, Ints
 from cuffwave.sessions import Event
 from cuffwave.sessions.labels import is_rest
+from cuffwave.signals.peaks import find_peaks
 from cuffwave.signals.sawtooth import Sawtooth, find_sawtooth
 from cuffwave.signals.series import jumps, rank_correlation, regress, robust_sd, winsorize
 from cuffwave.sysid.artery.instruments.finding import Finding
@@ -106,7 +106,7 @@ def _steps(course: Course, phases: tuple[Event, ...]) -> list[Finding]:
     least_ms = max(_LEAST_JUMP_MS, 3 * robust_sd(jump_ms))
     edges_s = np.array([(phase.onset_s, phase.end_s) for phase in phases]).ravel()
     findings = []
-    for first in find_peaks(np.abs(jump_ms), height=least_ms, distance=_STEP_BEATS)[0]:
+    for first in find_peaks(np.abs(jump_ms), height=least_ms, distance=_STEP_BEATS):
         near = slice(first - _STEP_BEATS, first + _STEP_BEATS)
         size_ms, before_s, after_s = _step(delay_ms[near]), time_s[first - 1], time_s[first]
         noise_ms = robust_sd(jumps(delay_ms - size_ms * (time_s >= after_s), _STEP_BEATS))
