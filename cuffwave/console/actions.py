@@ -27,7 +27,8 @@ from cuffwave._ownership import (
     report_files,
     require_report_replaceable,
 )
-from cuffwave.console.catalogue import Catalogue, Item
+from cuffwave.console.catalogue import Catalogue
+from cuffwave.console.items import Item
 from cuffwave.console.library import Library, Source
 from cuffwave.console.messages import FieldError
 from cuffwave.console.opening import Chosen

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from cuffwave._errors import InputError
 from cuffwave._people import person_path
-from cuffwave.console.catalogue import Item
+from cuffwave.console.items import Item
 from cuffwave.console.library import Choices, Library
 from cuffwave.console.messages import FieldError, plain
 from cuffwave.console.web import Form

@@ -19,7 +19,7 @@ from cuffwave._errors import InputError
 from cuffwave.console import actions, browsing, opening, recording, studies, tasks
 from cuffwave.console.gate import Keys, guarded
 from cuffwave.console.messages import explain
-from cuffwave.console.review import Review
+from cuffwave.console.review.routes import Review
 from cuffwave.console.state import ConsoleState
 from cuffwave.console.web import is_navigation, json_answer, page
 from cuffwave.drivers.os_signals import handle_signals

@@ -9,7 +9,8 @@ from pydantic import Field
 from cuffwave._errors import InputError
 from cuffwave.console import plan, workers
 from cuffwave.console.actions import Actions, Order, Training
-from cuffwave.console.catalogue import Catalogue, Item
+from cuffwave.console.catalogue import Catalogue
+from cuffwave.console.items import Item
 from cuffwave.console.job import DeviceJob, Job
 from cuffwave.console.library import Choices, Library
 from cuffwave.console.plan import JobSpec, Text

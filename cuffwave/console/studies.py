@@ -28,7 +28,7 @@ from cuffwave.console.catalogue import Catalogue
 from cuffwave.console.library import Library
 from cuffwave.console.messages import FieldError, explain
 from cuffwave.console.tasks import Progress, Tasks
-from cuffwave.console.web import Form, body_of, json_answer, page, query_of
+from cuffwave.console.web import Form, Named, body_of, json_answer, page, query_of
 from cuffwave.converters.cells import unescape_formula
 from cuffwave.formats.folders import find_recordings
 from cuffwave.reports.palette import CATEGORIES
@@ -43,20 +43,16 @@ _CACHE = ".cache"
 _TEXTS = ("recording", "phase", "measure", "against", "effect", "contrast", "verdict")
 
 
-class _Named(Form):
-    name: str
-
-
 class _Pasted(Form):
     text: str = ""
     model_config = Form.model_config | {"str_strip_whitespace": False}  # a tab is an empty cell
 
 
-class _Point(_Named):
+class _Point(Named):
     recording: str
 
 
-class _Order(_Named):
+class _Order(Named):
     saved_as: str = ""  # the name that the page opened or last saved
     table: designs.Table
     repeats_apart: bool = False
@@ -75,7 +71,7 @@ def routes(library: Library, catalogue: Catalogue, tasks: Tasks) -> list[Route]:
         )
 
     def design(request: Request) -> Response:
-        return json_answer(designs.load(library, query_of(request, _Named).name).model_dump())
+        return json_answer(designs.load(library, query_of(request, Named).name).model_dump())
 
     async def paste(request: Request) -> Response:
         return json_answer(designs.parse_pasted((await body_of(request, _Pasted)).text))
@@ -114,7 +110,7 @@ def routes(library: Library, catalogue: Catalogue, tasks: Tasks) -> list[Route]:
         return json_answer({})
 
     def result(request: Request) -> Response:
-        return json_answer(_result(library, query_of(request, _Named).name))
+        return json_answer(_result(library, query_of(request, Named).name))
 
     return [
         Route("/studies", lambda _: page("studies.html", columns=COLUMNS, colours=CATEGORIES)),

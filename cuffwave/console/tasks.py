@@ -165,8 +165,9 @@ def _update(task: Task, news: dict[str, Any]) -> None:
 
 
 def step_back() -> None:
-    """Make this process one that yields to the recording, and leaves Ctrl-C to the console."""
+    """Make this process yield to the recording, and leave the terminal to the console."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    warnings.simplefilter("ignore")
     if hasattr(os, "nice"):
         os.nice(5)
 
@@ -190,7 +191,6 @@ def _work(
     step_back()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt, BrokenPipeError), warnings.catch_warnings(record=True) as seen:
-        warnings.simplefilter("ignore")
         warnings.simplefilter("always", DataWarning)
         threading.Thread(target=await_cancel, daemon=True).start()
         try:

@@ -2,15 +2,14 @@
 
 import multiprocessing
 import os
-import signal
 import threading
-import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
 
 import cuffwave
+from cuffwave.console.tasks import step_back
 
 _SHOWN_LAGS = slice(12, 101, 2)  # -52 to 300 ms
 
@@ -40,10 +39,7 @@ def _processes() -> ProcessPoolExecutor:
 
 
 def _prepare() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the console's to act on
-    warnings.simplefilter("ignore")
-    if hasattr(os, "nice"):
-        os.nice(5)
+    step_back()
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cuffwave import Channel, InputError
-from cuffwave.console.review_beats import picture_of
-from cuffwave.console.review_edits import Change, apply_change, read_contents
-from cuffwave.console.review_signals import Pyramid
-from cuffwave.console.review_worker import Worker, report_progress
+from cuffwave.console.review.beats import picture_of
+from cuffwave.console.review.edits import Change, apply_change, read_contents
+from cuffwave.console.review.signals import Pyramid
+from cuffwave.console.review.worker import Worker, report_progress
 from cuffwave.simulation import simulate
 from cuffwave.sysid import Edit, read_edits
 from cuffwave.sysid.analysis import prepare

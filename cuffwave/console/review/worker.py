@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import threading
 import traceback
-import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
@@ -119,7 +118,6 @@ def _prepare(console: Connection, shared: Any) -> None:
     global _shared
     _shared = shared
     step_back()
-    warnings.simplefilter("ignore")
     threading.Thread(target=end_with_console, daemon=True).start()
 
 

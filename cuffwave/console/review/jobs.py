@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from cuffwave._errors import DataWarning, InputError
 from cuffwave.console.library import Source
 from cuffwave.console.messages import plain
-from cuffwave.console.review_signals import Pyramid
-from cuffwave.console.review_worker import report_progress
+from cuffwave.console.review.signals import Pyramid
+from cuffwave.console.review.worker import report_progress
 from cuffwave.formats.edits import Edit
 from cuffwave.sessions import Session
 
@@ -63,13 +63,13 @@ def window(opened: Opened, channels: list[int], from_s: float, to_s: float, bins
 
 
 def beats(opened: Opened, edits: tuple[Edit, ...]) -> dict[str, Any]:
-    from cuffwave.console.review_beats import picture_of
+    from cuffwave.console.review.beats import picture_of
 
     return picture_of(_prepared(opened).preview(edits))
 
 
 def results(opened: Opened, edits: tuple[Edit, ...]) -> dict[str, Any]:
-    from cuffwave.console.review_beats import picture_of, results_of
+    from cuffwave.console.review.beats import picture_of, results_of
 
     analysis = _prepared(opened).analyse(edits, report_progress)
     noted = list(map(opened.plain, analysis.warnings))

@@ -16,28 +16,24 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from cuffwave._errors import InputError
-from cuffwave.console import review_jobs as jobs
 from cuffwave.console.library import Library
-from cuffwave.console.review_edits import Change, Contents, apply_change, read_contents
-from cuffwave.console.review_worker import Worker
-from cuffwave.console.web import PRIVATE, Form, body_of, json_answer, page, query_of
+from cuffwave.console.review import jobs
+from cuffwave.console.review.edits import Change, Contents, apply_change, read_contents
+from cuffwave.console.review.worker import Worker
+from cuffwave.console.web import PRIVATE, Named, body_of, json_answer, page, query_of
 from cuffwave.formats import folders
 from cuffwave.formats.edits import edits_beside
 
 
-class _Named(Form):
-    name: str
-
-
-class _Versioned(_Named):
+class _Versioned(Named):
     version: str = ""  # of the edits that the page has
 
 
-class _Page(_Named):
+class _Page(Named):
     at_s: float | None = None  # where the view opens
 
 
-class _Window(_Named):
+class _Window(Named):
     channels: str = Field(pattern=r"^[0-9]{1,5}(,[0-9]{1,5}){0,31}$")
     from_s: float = Field(ge=0, le=1e9)
     to_s: float = Field(ge=0, le=1e9)
@@ -76,7 +72,7 @@ class Review:
         return page("review.html", name=name, edits_file=self._open(name)[1].name)
 
     def _recording(self, request: Request) -> Response:
-        opened, _ = self._open(query_of(request, _Named).name)
+        opened, _ = self._open(query_of(request, Named).name)
         return _answer(self._signals.ask((opened.stamp,), jobs.describe, opened))
 
     def _window(self, request: Request) -> Response:
@@ -99,7 +95,7 @@ class Review:
             undo = apply_change(self._open(name)[1], change)
             return json_answer(self._listing(name) | {"undo": undo})
 
-        name = query_of(request, _Named).name
+        name = query_of(request, Named).name
         return await run_in_threadpool(save, name, await body_of(request, Change))
 
     def _analysed(self, request: Request, worker: Worker, work: Callable[..., Any]) -> Response:
