@@ -50,10 +50,8 @@ cuffwave.sysid.BeatAnalysis
 cuffwave.sysid.BloodPressure
 cuffwave.sysid.Estimate
 cuffwave.sysid.OeModel
-cuffwave.sysid.Study
 cuffwave.sysid.analyse
 cuffwave.sysid.analyse_beats
-cuffwave.sysid.analyse_study
 cuffwave.sysid.blood_pressure
 cuffwave.sysid.edits_beside
 cuffwave.sysid.read_edits

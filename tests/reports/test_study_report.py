@@ -228,3 +228,9 @@ def test_a_point_leads_to_its_recordings_report(written, browser):
     page.wait_for_selector(".js-plotly-plot")
     page.close()
     assert faults == []
+
+
+def test_a_notebook_shows_the_clearest_effects_and_the_failures(written):
+    html = written[1]._repr_html_()
+    assert "<td>differs</td>" in html
+    assert "bad.edf" in html

@@ -12,6 +12,7 @@ from typing import Any, cast
 import pandas as pd
 
 from cuffwave._errors import InputError
+from cuffwave._notebook import card
 from cuffwave._numerics import parallel_map
 from cuffwave._people import short_names
 from cuffwave.formats import AnyPath, Hints
@@ -44,7 +45,49 @@ _MOST_CAUSES = 5
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Study:
-    """Many recordings. docs/how-to/studies.md lists the columns of the tables."""
+    """Many recordings, with their changes from rest and the comparison of groups and visits.
+
+    Each table is as in the report's file of that name, whose ``dictionary.csv`` explains the
+    columns.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each recording and phase, as in ``study.csv``.
+    tests : pandas.DataFrame
+        Each change from rest, tested across all subjects.
+    effects : pandas.DataFrame
+        Group, visit and their interaction, from linear mixed models with Holm's correction.
+    reliability : pandas.DataFrame
+        Test-retest reliability, as ICC(3,1), for each measure and phase.
+    measures : pandas.DataFrame
+        The values that are compared: a row for each recording, phase and measure.
+    design : pandas.DataFrame
+        The subject, group, visit and covariates of each recording that was analysed.
+    covariates : tuple of str
+        The columns of `design` that the effects are adjusted for.
+    beats : pandas.DataFrame
+        The beats of all recordings.
+    manoeuvres : pandas.DataFrame
+        Each figure of the manoeuvres, across subjects.
+    surfaces : mapping of str
+        The mean impulse responses by phase. Each has `impulse` and `change`, of shape
+        (n_times, n_lags), over `time_s` and `lag_s`.
+    exclusions : pandas.DataFrame
+        What was left out, and why.
+    failures : mapping of str to str
+        Why a recording could not be analysed, by its name.
+    warnings : tuple of str
+        About the study as a whole.
+
+    Examples
+    --------
+    >>> import cuffwave
+    >>> _ = cuffwave.write(cuffwave.simulation.simulate([("rest", 20)]).session, "s01.h5")
+    >>> study = cuffwave.sysid.analyse_study("s01.h5")
+    >>> study.table[["recording", "phase"]].to_numpy().tolist()
+    [['s01.h5', 'rest']]
+    """
 
     table: pd.DataFrame = field(repr=False)  # a row for each recording and phase
     tests: pd.DataFrame = field(repr=False)  # a row for each phase and measure
@@ -74,6 +117,21 @@ class Study:
     def is_split(self) -> bool:
         """Whether it has several groups or visits, which `tests` pools and `effects` compares."""
         return any(self.design[name].nunique() > 1 for name in FACTORS)
+
+    def _repr_html_(self) -> str:
+        rows, what = (self.effects, "contrast") if self.is_split else (self.tests, "against")
+        size = "estimate" if self.is_split else "change"
+        found = rows.sort_values("p_value", kind="stable")
+        return card(
+            f"A study of {len(self.design)} recordings",
+            {"Subjects": self.design["subject"].nunique(), "Failed": tuple(self.failures)},
+            {
+                "Tests, by their corrected p": found[
+                    ["measure", "phase", what, size, "low", "high", "p_value", "verdict"]
+                ]
+            },
+            self.warnings,
+        )
 
 
 def analyse_study(
@@ -128,6 +186,21 @@ def analyse_study(
     ------
     InputError
         If the design has a fault, or no recording could be analysed.
+
+    Examples
+    --------
+    >>> import cuffwave
+    >>> from cuffwave.simulation import Physiology, simulate
+    >>> rows = ["recording,subject,group"]
+    >>> for n, transit_ms in enumerate([30, 31, 24, 25]):
+    ...     subject = simulate([("rest", 20)], seed=n, physiology=Physiology(transit_ms=transit_ms))
+    ...     _ = cuffwave.write(subject.session, f"s{n}.h5")
+    ...     rows.append(f"s{n}.h5,s{n},{'control' if n < 2 else 'patient'}")
+    >>> with open("design.csv", "w") as file:
+    ...     print(*rows, sep="\\n", file=file)
+    >>> effects = analyse_study(design="design.csv", jobs=1).effects.set_index("measure")
+    >>> round(effects.loc["transit_ms_level", "estimate"])
+    -6
     """
     inspect.signature(analyse).bind(None, **choices)  # a misspelt keyword is no file's fault
     if choices.get("edits"):
