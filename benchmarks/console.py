@@ -12,6 +12,8 @@ import numpy as np
 
 import cuffwave
 from benchmarks.harness import Row, Skip, at_most, under
+from cuffwave.simulation import simulate
+from cuffwave.sysid import read_edits
 from tests.protocols.fault_trials import CUFFWAVE
 
 CHANNELS, RATE_HZ = 64, 2000
@@ -55,17 +57,23 @@ def many_channels() -> Iterator[Row]:
     if not (chromium and Path("/proc").exists()):
         raise Skip("needs Linux and chromium")
     with TemporaryDirectory() as folder, sync_playwright() as playwright:
+        cuffwave.write(simulate([("rest", 600)], rate_hz=1000).session, Path(folder, "earlier.h5"))
         command = [CUFFWAVE[0], "-c", SERVER, "console", "-o", folder]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as console:
             try:
                 options = ["--disable-background-networking"]
-                page = playwright.chromium.launch(executable_path=chromium, args=options).new_page()
-                page.goto(console.stdout.readline())
+                browser = playwright.chromium.launch(executable_path=chromium, args=options)
+                page, review = browser.new_page(), browser.new_page()
+                page.goto(address := console.stdout.readline().strip())
+                review.goto(address.replace("/?", "/review?name=earlier.h5&"))
+                review.wait_for_function("Boolean(page.picture)", timeout=600_000)
                 page.locator("select[name=kind]").select_option("replay")
                 page.locator("input[name=output]").fill("s")
                 page.get_by_role("button", name="Start recording").click()
                 memory_mb, behind_s, started_s = [], [], time.monotonic()
                 while (elapsed_s := time.monotonic() - started_s) < SECONDS - 2:
+                    for key in ".x":  # reject the next beat, which starts a new analysis
+                        review.keyboard.press(key)
                     page.wait_for_timeout(1000)
                     memory_mb.append(_resident_mb(console.pid))
                     behind_s.append(elapsed_s + 1 - page.evaluate("state.time_s ?? 0"))
@@ -73,8 +81,10 @@ def many_channels() -> Iterator[Row]:
             finally:
                 console.terminate()
         session = cuffwave.read(Path(folder, "s.h5"))
+        edits = len(read_edits(Path(folder, "earlier_edits.tsv")))
     lost = sum(int(np.isnan(channel.samples).sum()) for channel in session.channels)
-    name = f"{CHANNELS} channels at 2 kHz for {session.duration_s / 60:.1f} min, page open"
+    name = f"{CHANNELS} channels at 2 kHz for {session.duration_s / 60:.1f} min"
+    name += f", while another recording gets {edits} corrections"
     yield at_most(f"{name}: samples lost", lost, 0, "{:d}")
     early_mb, late_mb = (np.median(part) for part in np.array_split(memory_mb, 5)[::4])
     figure = f"Memory, last fifth over first ({late_mb:.0f} MB, {early_mb:.0f} MB)"
