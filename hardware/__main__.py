@@ -1,6 +1,7 @@
-"""Draw the schematic into docs/how-to/schematic, and renew rig.md beside it. Needs ngspice."""
+"""Draw the schematic into docs/how-to/schematic, with its tables. Needs ngspice and schemdraw."""
 
-import re
+import csv
+import io
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from hardware import parts, simulation
 from hardware.schematic import Schematic
 
-DOCS = Path(__file__).parents[1] / "docs" / "how-to"
+FOLDER = Path(__file__).parents[1] / "docs" / "how-to" / "schematic"
 
 _FIGURES = {
     "static_mmhg": ("Cuff and mouth pressure: one count", "{:.3f} mmHg"),
@@ -17,7 +18,7 @@ _FIGURES = {
     "pulse_zero": ("Pulse: the count at rest", "{:.0f}"),
     "high_pass_s": ("Pulse: the high-pass filter's time constant", "{:.2f} s"),
     "low_pass_hz": ("Pulse: the low-pass corner", "{:.0f} Hz"),
-    "nyquist_db": ("Pulse: damping at 250 Hz", "{:.1f} dB"),
+    "nyquist_db": ("Pulse: attenuation at 250 Hz", "{:.1f} dB"),
     "delay_ms": (f"Pulse: delay at {simulation.UPSTROKE_HZ:g} Hz", "{:.2f} ms"),
     "gain_mismatch_percent": ("Distal against proximal: gain", "{:.0f} %"),
     "pulse_mismatch_ms": (
@@ -67,24 +68,24 @@ def parts_table(schematic: Schematic) -> str:
     return _table(("On the sheets", "Part", "Note"), rows)
 
 
-def renewed(page: str, schematic: Schematic) -> str:
-    """Each table takes the place of the one that has the same heading row."""
-    for table in (parts_table(schematic), figures_table(schematic)):
-        (old,) = re.findall(rf"(?m)^{re.escape(table.splitlines()[0])}\n(?:\|.*\n)*", page)
-        page = page.replace(old, table)
-    return page
+def drawn_files(schematic: Schematic) -> dict[str, str]:
+    """The text of each file in FOLDER."""
+    return {
+        **{f"{title}.svg": sheet.svg() for title, sheet in schematic.sheets.items()},
+        "parts.csv": parts_table(schematic),
+        "analogue_chain.csv": figures_table(schematic),
+    }
 
 
 def _table(heading: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
-    lines = [f"| {' | '.join(row)} |\n" for row in (heading, *rows)]
-    return "".join([lines[0], "|---" * len(heading) + "|\n", *lines[1:]])
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows((heading, *rows))
+    return "\ufeff" + text.getvalue()  # without the mark, Excel garbles µ and Ω
 
 
 def main() -> None:
-    schematic, page = Schematic(), DOCS / "rig.md"
-    for title, sheet in schematic.sheets.items():
-        (DOCS / "schematic" / f"{title}.svg").write_text(sheet.svg(), "utf-8")
-    page.write_text(renewed(page.read_text("utf-8"), schematic), "utf-8")
+    for name, text in drawn_files(Schematic()).items():
+        (FOLDER / name).write_text(text, "utf-8")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,16 @@
-"""Every part's value. The schematic, the list of parts and the simulation all read them here."""
+"""Every part's value. The schematic, the list of parts and the simulation all read them here.
+
+These facts were read in excerpts of the makers' data sheets, on mirror sites:
+
+- Motorola MPX5050/D, revision 6: the pins; a supply of 4.75 to 5.25 V at 7 mA, to which the output
+  is proportional; 0.2 V (0.088 to 0.313) and 90 mV/kPa; 2.5 % of the span; a response in 1 ms;
+  0.1 mA of output.
+- Microchip DS21733J (MCP6002), page 1: 1 MHz; rail-to-rail input and output; 1.8 to 6 V.
+- Analog Devices AD8232, page 1: a supply of 2.0 to 3.5 V; rail-to-rail output.
+
+Every other pin number, rating and tolerance is unverified, as are the ECG module's gain and band
+and the sensor's three decoupling capacitors.
+"""
 
 from dataclasses import dataclass
 
@@ -68,7 +80,7 @@ VALVE = Part(
     "L",
     100,
     name="Valve, 12 V",
-    note="Proportional and **normally open**, up to 0.3 A. Open, it empties its cuff with a time "
+    note="Proportional and normally open, up to 0.3 A. Open, it empties its cuff with a time "
     "constant of about 1 s",
     model="load",
 )

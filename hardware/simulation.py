@@ -1,4 +1,13 @@
-"""The drawn circuit in ngspice: the analogue chain's figures, their tolerances, and the cut-out."""
+"""The drawn circuit in ngspice: the analogue chain's figures, their tolerances, and the cut-out.
+
+The figures are for the Arduino. A worst case adds up what each part does at the end of its
+tolerance. It leaves out a sensor's own offset, of up to 23 counts, which every start zeroes.
+
+The chips are the simple models of models.lib. They have no noise, offset or saturation, the ECG
+module has no filters, and the regulator's rejection of 60 dB is assumed. The cut-out's logic runs
+with a shortened count, and the timer's figure is 8,192 simulated periods of its oscillator. The
+air, the wiring and the converter are not simulated.
+"""
 
 import re
 import subprocess

@@ -1,4 +1,4 @@
-"""The default method, which adds the scores of LDA and kernel ridge. See docs/how-to/emg.md."""
+"""The default method, which adds the scores of LDA and kernel ridge. See docs/methods/emg.md."""
 
 from collections.abc import Sequence
 from threading import Lock

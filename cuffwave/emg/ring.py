@@ -1,4 +1,4 @@
-"""How a ring of electrodes lies on the arm, against training. See docs/how-to/emg-control.md."""
+"""How a ring of electrodes lies on the arm, against training. See docs/how-to/emg.md."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,23 @@
-/* Runs the compiled firmware against simulated cuffs. docs/how-to/rig.md describes the options. */
+/* Runs the compiled firmware in simavr, against two simulated cuffs.
+
+       sudo apt install gcc libsimavr-dev libelf-dev
+       make -C firmware bench
+       build/firmware/bench --log true.csv --fault leak@30 build/firmware/rig.elf
+
+   It prints the path of a pseudo-terminal, which a host opens as the rig's port. On ending, it
+   prints the processor's load, the depth of the stack and the skew of the pulse channels.
+
+   --log CSV       Writes the true pressures ten times a second.
+   --fault NAME@S  The emulator's faults, except corrupt-bytes and unplug; also reset and hang.
+   --PART VALUE    Changes a part: see parts.h.
+   --bottle        Tees all hoses to one rigid bottle, for the self-test.
+   --mouth         Fits the jumper. The mouth sensor reads 40 mmHg.
+   --lockstep      Runs as fast as it can for each number of milliseconds on standard input, and
+                   then prints the time.
+
+   The pulse has a fixed size, so it cannot give a blood pressure. The valves' duty is read from the
+   timer's registers. Of the circuit, only the high-pass filter is modelled, with what it does behind
+   a broken wire. */
 #include <err.h>
 #include <getopt.h>
 #include <signal.h>

@@ -5,17 +5,17 @@
 #include <stdbool.h>
 
 enum part {
-    PUMP_SPEED,
+    PUMP_SPEED, /* times the nominal pump */
     PUMP_STALLS_MMHG,
-    VALVE_SPEED,
-    VALVE_DEAD_BAND,
-    VALVE_HYSTERESIS,
-    SLACK_S,
-    SOFTNESS,
-    LEAK_S,
-    PULSE_SIZE,
+    VALVE_SPEED, /* times the nominal valve */
+    VALVE_DEAD_BAND, /* as a share of the opening */
+    VALVE_HYSTERESIS, /* likewise */
+    SLACK_S, /* how long a pump runs before its cuff presses */
+    SOFTNESS, /* how much more an empty cuff stretches than a full one */
+    LEAK_S, /* a time constant */
+    PULSE_SIZE, /* times the nominal pulse */
     SENSOR_OFFSET_MMHG,
-    NOISE_COUNTS,
+    NOISE_COUNTS, /* root mean square */
     PARTS,
 };
 

@@ -20,7 +20,7 @@
 #define METRE_OF_HOSE_S 0.0029
 #define SUPPLY_NOISE_MMHG 0.052
 
-/* The analogue chain of docs/how-to/rig.md. */
+/* The analogue chain of docs/how-to/schematic/analogue_chain.csv. */
 #define SUPPLY_V 5.0
 #define COUNT_V (SUPPLY_V / 1024)
 #define SENSOR_ZERO_V 0.2

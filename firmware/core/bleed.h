@@ -2,7 +2,14 @@
 
    A valve with a dead band lets nothing out at first. If the pressure stands, the valve is opened
    steadily until it falls. That gives the dead band roughly, and a faster loop, which fades within
-   seconds, refines it. */
+   seconds, refines it.
+
+   The search begins once the pressure has stood for 1.25 s plus the time that the ramp needs for
+   1.5 mmHg. It opens the valve by 20 % a second until the pressure has fallen by 3 mmHg. So such a
+   bleed starts with a pause and a drop of about 5 mmHg.
+
+   Any bleed starts at the rate times the valve's relative speed, and takes some 10 s to correct
+   that. So begin 20 mmHg above the range that matters. */
 #ifndef BLEED_H
 #define BLEED_H
 

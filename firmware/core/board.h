@@ -15,7 +15,9 @@ void board_set_valve(uint8_t cuff, uint16_t opening);
 /* Queues all of the bytes, or none if they do not fit. */
 void board_send(const uint8_t *bytes, uint8_t length);
 
-/* A flag that survives a reset. It is offered every step, so store only a change. */
+/* A flag that survives a reset, which opening the port causes on many boards. It is set from
+   INFLATE until the rest is over, and a rig that starts with it set rests both cuffs for 30 s.
+   It is offered every step, so store only a change. */
 bool board_load_rest_flag(void);
 void board_store_rest_flag(bool set);
 

@@ -1,4 +1,7 @@
-/* The reference rig on the MSP-EXP430F5529LP LaunchPad, from the reset on. */
+/* The reference rig on the MSP-EXP430F5529LP LaunchPad, from the reset on.
+
+   The host opens the debugger's application UART. This has never run on the chip:
+   tests/firmware/test_launchpad.py says what its simulation leaves out. */
 #include "launchpad.h"
 #include "rig.h"
 

@@ -1,4 +1,10 @@
-"""The MSP430's flashable image, under the real driver. docs/how-to/rig.md gives the limits."""
+"""The MSP430's flashable image in mspdebug's simulator, under the real driver.
+
+The simulator lacks the core voltage, the crystal and the locked loop, so clock.c is skipped. A
+stand-in plays the converter, reference, timers, PWM and serial port from their registers, so it
+shares any misreading of the chip. Not run at all are the watchdog's reset, an interrupt in the
+middle of other work, the mouth jumper, flashing, and the debugger's USB link.
+"""
 
 import random
 import struct

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from hardware import parts, simulation
-from hardware.__main__ import DOCS, renewed
+from hardware.__main__ import FOLDER, drawn_files
 from hardware.schematic import INPUTS, OUTPUTS, Schematic
 from tests.conftest import require
 from tests.firmware.bench import FIRMWARE
@@ -76,8 +76,7 @@ def test_cuffs_that_take_turns_do_not_trip_it(schematic):
 
 def test_the_docs_show_this_circuit(schematic):
     """If not, run `python -m hardware`."""
-    page = (DOCS / "rig.md").read_text("utf-8")
-    assert renewed(page, schematic) == page
-    for title, sheet in schematic.sheets.items():
-        assert f"(schematic/{title}.svg)" in page
-        assert (DOCS / f"schematic/{title}.svg").read_text("utf-8") == sheet.svg()
+    page = (FOLDER.parent / "build-rig.md").read_text("utf-8")
+    for name, text in drawn_files(schematic).items():
+        assert f"(schematic/{name})" in page
+        assert (FOLDER / name).read_text("utf-8") == text

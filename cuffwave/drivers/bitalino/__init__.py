@@ -1,1 +1,1 @@
-"""The BITalino (r)evolution. docs/reference/front-ends.md describes it."""
+"""The BITalino (r)evolution. docs/reference/devices.md describes it."""

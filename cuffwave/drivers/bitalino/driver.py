@@ -1,4 +1,8 @@
-"""The BITalino as a device: up to six channels at 1 kHz, in µV."""
+"""The BITalino as a device: up to six channels at 1 kHz, in µV.
+
+The port is a Bluetooth serial port or a UART. The range is ±1.65 V over the sensors' gain. The
+digital pins and the battery level are not recorded.
+"""
 
 import math
 from collections.abc import Iterable

@@ -14,21 +14,22 @@ from cuffwave.drivers.emulation.faults import corrupt, parse_faults
 from cuffwave.simulation.randomness import Stream
 from cuffwave.simulation.subject import VirtualSubject
 
+# A fault of one cuff strikes the proximal one, unless noted.
 FAULTS = (
-    "leak",
-    "blocked-hose",
-    "stuck-sensor",
-    "open-sensor",
-    "shorted-sensor",
-    "stuck-valve",
-    "stuck-pump",
-    "dead-band",
-    "pinched-sensor-hose",
-    "slack-cuff",
-    "long-hose",
-    "supply-noise",
-    "corrupt-bytes",
-    "unplug",
+    "leak",  # 1 mmHg a second at 60 mmHg
+    "blocked-hose",  # between pump and cuff
+    "stuck-sensor",  # its output stands still, under the converter's noise
+    "open-sensor",  # a broken wire, behind which the filter's capacitor holds the pin
+    "shorted-sensor",  # a wire at 5 V
+    "stuck-valve",  # it stays shut
+    "stuck-pump",  # it stays on
+    "dead-band",  # the first 60 % of the valve's opening lets nothing out
+    "pinched-sensor-hose",  # the reading lags by 10 s
+    "slack-cuff",  # the pump runs for 3 s before the cuff presses
+    "long-hose",  # the distal sensor's hose is 1 m longer, which only the self-test notices
+    "supply-noise",  # 2 mV rms, which is 0.05 mmHg in both pulse channels
+    "corrupt-bytes",  # 1 % of frames, both ways
+    "unplug",  # the port goes, and the rig keeps its power
 )
 IDENTITY = Identity(
     seq=0,

@@ -1,7 +1,7 @@
 """What air can and cannot do, as checks on a cuff's readings.
 
 The emulator's firmware uses them, and so does the host in case the firmware fails.
-docs/reference/wire-protocol.md states each rule.
+guard.h, pump.h and probe.h in firmware/core state each rule.
 """
 
 import math

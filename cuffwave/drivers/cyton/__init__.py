@@ -1,1 +1,1 @@
-"""The OpenBCI Cyton, with or without its Daisy. docs/reference/front-ends.md describes it."""
+"""The OpenBCI Cyton, with or without its Daisy. docs/reference/devices.md describes it."""

@@ -1,4 +1,12 @@
-"""The Cyton as a device: 8 channels at 250 Hz, or with a Daisy 16 at 125 Hz, in µV."""
+"""The Cyton as a device: 8 channels at 250 Hz, or with a Daisy 16 at 125 Hz, in µV.
+
+Connecting resets the board. A setting that it does not confirm is an error, since frames do not
+carry the gain; firmware 2 and 3 both confirm. No command is sent while it streams, and the
+accelerometer is not recorded.
+
+With the Daisy, each value is the mean of two conversions. BrainFlow pairs frames 2n and 2n + 1, so
+its channels 9 to 16 are one row behind ours.
+"""
 
 from functools import partial
 from typing import Any

@@ -1,4 +1,7 @@
-"""The base class of emulators for serial boards that stream counted frames."""
+"""The base class of emulators for serial boards that stream counted frames.
+
+The virtual subject follows a cue up to 128 ms late, since samples are made in batches.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
