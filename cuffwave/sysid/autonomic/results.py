@@ -1,4 +1,4 @@
-"""What is measured of the manoeuvres. NaN is unknown; see docs/methods/manoeuvres.md."""
+"""What is measured of the manoeuvres. NaN is unknown; see docs/methods/autonomic.md."""
 
 from dataclasses import dataclass, field
 from math import nan
