@@ -16,7 +16,7 @@ from weakref import WeakSet
 
 import numpy as np
 
-from cuffwave._numerics import Floats
+from cuffwave._numerics import Floats, Ints
 
 BLOCK_SAMPLES = 2**18
 _MOST_IN_MEMORY = 2**23  # samples of one signal: 67 MB, or 2.3 hours at 1 kHz
@@ -68,3 +68,9 @@ def map_blocks(function: Callable[[Floats], Floats], samples: Floats, margin: in
         done = function(samples[first : block.stop + margin])
         result[block] = done[block.start - first : block.stop - first]
     return result
+
+
+def pick(samples: Floats, index: Ints) -> Floats:
+    """`samples[index]`, for an index that rises."""
+    spacing = len(samples) / max(1, len(index))
+    return np.concatenate([samples[index[rows]] for rows in blocks(len(index), spacing)])

@@ -17,6 +17,7 @@ from typing import Any, cast, get_args
 import h5py
 import numpy as np
 
+from cuffwave._blocks import allocate, blocks
 from cuffwave._channels import Channel, Event
 from cuffwave._errors import InputError
 from cuffwave._limits import (
@@ -116,8 +117,11 @@ def _channel(dataset: h5py.Dataset) -> Channel:
 
 
 def _samples(dataset: h5py.Dataset, name: str) -> Floats:
-    samples = np.asarray(dataset[:], dtype=np.float64)
-    if "bit_sum" in dataset.attrs and bit_sum(samples) != int(dataset.attrs["bit_sum"]):
+    samples, total = allocate(len(dataset)), 0
+    for block in blocks(len(samples)):
+        dataset.read_direct(samples, block, block)
+        total += bit_sum(samples[block])
+    if "bit_sum" in dataset.attrs and total % 2**64 != int(dataset.attrs["bit_sum"]):
         raise InputError(
             f"the samples of channel {name!r} have been damaged or edited since they were "
             "written. Restore the file from a copy."

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cuffwave._blocks import blocks
 from cuffwave._errors import InputError
 from cuffwave._output import atomic_file
 from cuffwave.sessions import hdf5
@@ -28,11 +29,13 @@ _MAX_COMPRESSED_SAMPLES = 2**23
 
 def write(session: Session, path: Path, *, overwrite: bool) -> None:
     total = sum(len(channel.samples) for channel in session.channels)
-    lost = sum(np.count_nonzero(np.isnan(channel.samples)) for channel in session.channels)
+    parts = (c.samples[block] for c in session.channels for block in blocks(len(c.samples)))
+    lost = sum(np.count_nonzero(np.isnan(part)) for part in parts)
     compress = bool(total - lost <= _MAX_COMPRESSED_SAMPLES or 2 * lost > total)
     with session_writer(path, session, overwrite=overwrite, compress=compress) as writer:
         for index, channel in enumerate(session.channels):
-            writer.put(index, 0, channel.samples)
+            for block in blocks(len(channel.samples)):
+                writer.put(index, block.start, channel.samples[block])
 
 
 @contextmanager

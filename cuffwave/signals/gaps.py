@@ -1,8 +1,11 @@
 """Lost samples and other stretches of a signal."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cuffwave._blocks import allocate, blocks
 from cuffwave._numerics import Bools, Floats, Ints
 
 
@@ -12,18 +15,65 @@ def runs(mask: Bools) -> Ints:
     return edges.reshape(-1, 2).astype(np.int64)
 
 
+def block_runs(mask_of: Callable[[slice], Bools], count: int, shortest: float = 1) -> Ints:
+    """The `runs`, at least so long, of a mask of `count` samples that is made block by block."""
+    found = []
+    for block in blocks(count):
+        own = block.start + runs(mask_of(block))
+        at_edge = (own[:, 0] == block.start) | (own[:, 1] == block.stop)
+        found.append(own[at_edge | (own[:, 1] - own[:, 0] >= shortest)])
+    edges = np.concatenate(found).ravel()
+    seams = np.flatnonzero(edges[1:] == edges[:-1])
+    joined = np.delete(edges, np.r_[seams, seams + 1]).reshape(-1, 2)
+    return np.asarray(joined[joined[:, 1] - joined[:, 0] >= shortest])
+
+
+def lost_runs(samples: Floats) -> Ints:
+    """Rows of (start, stop) for each stretch of lost samples."""
+    return block_runs(lambda block: ~np.isfinite(samples[block]), len(samples))
+
+
+def count_known(samples: Floats) -> int:
+    return sum(int(np.count_nonzero(np.isfinite(samples[b]))) for b in blocks(len(samples)))
+
+
+def extremes(samples: Floats) -> tuple[float, float]:
+    """The lowest and highest sample that is known. They are inf and -inf if none is."""
+    low, high = np.inf, -np.inf
+    for block in blocks(len(samples)):
+        part = samples[block]
+        part = part if (known := np.isfinite(part)).all() else part[known]
+        low, high = part.min(initial=low), part.max(initial=high)
+    return float(low), float(high)
+
+
+def blank(samples: Floats, stretches: Ints) -> Floats:
+    """A copy in which these rows of (start, stop) are lost."""
+    result = allocate(len(samples))
+    for block in blocks(len(samples)):
+        result[block] = samples[block]
+        within = np.clip(stretches, block.start, block.stop)
+        for first, last in within[within[:, 0] < within[:, 1]]:
+            result[first:last] = np.nan
+    return result
+
+
 def interpolate_gaps(samples: Floats) -> Floats:
     """Draw straight lines across lost samples, so that a filter does not spread them."""
-    lost = ~np.isfinite(samples)
-    if not lost.any():
-        return samples
-    if lost.all():
-        return np.zeros_like(samples)
-    shores = np.unique(runs(lost) - np.array([1, 0], dtype=np.int64))
+    return interpolate_part(samples, lost_runs(samples), 0, len(samples))
+
+
+def interpolate_part(samples: Floats, lost: Ints, first: int, last: int) -> Floats:
+    """`interpolate_gaps(samples)[first:last]`, given the `lost_runs`."""
+    met = lost[np.searchsorted(lost[:, 1], first, "right") : np.searchsorted(lost[:, 0], last)]
+    if not len(met):
+        return samples[first:last]
+    shores = np.unique(met - np.array([1, 0]))
     shores = shores[(shores >= 0) & (shores < len(samples))]
-    bridged = samples.copy()
-    bridged[lost] = np.interp(np.flatnonzero(lost), shores, samples[shores])
-    return bridged
+    part = samples[first:last].copy()
+    holes = np.flatnonzero(~np.isfinite(part))
+    part[holes] = np.interp(first + holes, shores, samples[shores]) if len(shores) else 0.0
+    return part
 
 
 def overlap_s(spans_s: Floats, start_s: Floats, stop_s: Floats) -> Floats:

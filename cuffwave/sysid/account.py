@@ -107,7 +107,6 @@ def _signals_checksum(analysis: Analysis) -> str:
     digest = hashlib.sha256()
     channels = analysis.proximal, analysis.distal, analysis.ecg, analysis.breathing
     for channel in filter(None, channels):
-        for first in range(0, len(channel.samples), _HASHED_AT_ONCE):
-            part = channel.samples[first : first + _HASHED_AT_ONCE]
-            digest.update(np.asarray(part, "<f8").tobytes())
+        for block in blocks(len(channel.samples)):
+            digest.update(np.ascontiguousarray(channel.samples[block], "<f8"))
     return digest.hexdigest()

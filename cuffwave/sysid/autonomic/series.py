@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cuffwave._numerics import Bools, Floats, Ints
-from cuffwave.signals.gaps import merge_spans, overlap_s, runs
+from cuffwave.signals.gaps import block_runs, merge_spans, overlap_s
 from cuffwave.signals.pulses import RATE_HZ
 from cuffwave.signals.rhythm import local_median, nearest, usual_interval
 from cuffwave.signals.shapes import cut
@@ -113,7 +113,9 @@ def _dropouts_s(site: Site, is_pressure: bool) -> Floats:
     """Where samples are lost, stand still, or fall to a pressure that no artery has."""
     spans_s = [site.faults.gaps_s, site.faults.flat_s]
     if is_pressure:
-        spans_s.append(runs(site.pulse.smooth < _NO_PRESSURE_MMHG) / RATE_HZ + [-0.05, 0.05])
+        smooth = site.pulse.smooth
+        low = block_runs(lambda block: smooth[block] < _NO_PRESSURE_MMHG, len(smooth))
+        spans_s.append(low / RATE_HZ + [-0.05, 0.05])
     return merge_spans(np.vstack(spans_s))
 
 

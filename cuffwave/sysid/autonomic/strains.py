@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from cuffwave._blocks import pick
 from cuffwave._numerics import Bools, Floats
 from cuffwave.sessions import Channel
 from cuffwave.signals.gaps import interpolate_gaps, runs
@@ -109,14 +110,14 @@ def _level(series: Series, grid_s: Floats) -> Floats:
 
 def by_mouth(mouth: Channel) -> Iterator[Strain]:
     """From half of the pressure that was held, on the way up, to half on the way down."""
-    known = np.isfinite(mouth.samples)
-    factor = mmhg_per_unit(mouth.unit)
+    stride = max(1, int(mouth.rate_hz // criteria.MOUTH_HZ))
+    samples = pick(mouth.samples, np.arange(0, len(mouth.samples), stride))
+    known, factor = np.isfinite(samples), mmhg_per_unit(mouth.unit)
     if factor is None or not known.any():
         return
-    stride = max(1, int(mouth.rate_hz // criteria.MOUTH_HZ))
     rate_hz = mouth.rate_hz / stride
     width = max(1, round(criteria.MOUTH_SMOOTHING_S * rate_hz))
-    mmhg = factor * uniform_filter1d(interpolate_gaps(mouth.samples[::stride]), width)
+    mmhg = factor * uniform_filter1d(interpolate_gaps(samples), width)
     mmhg -= np.percentile(mmhg, criteria.MOUTH_ZERO_PERCENTILE)
     blowing = mmhg > criteria.LEAST_MOUTH_MMHG
     for first, last in runs(~blowing):
@@ -126,7 +127,7 @@ def by_mouth(mouth: Channel) -> Iterator[Strain]:
         held_mmhg = float(np.median(mmhg[first:last]))
         above = first + np.flatnonzero(mmhg[first:last] >= held_mmhg / 2)
         start_s, end_s = float(above[0] / rate_hz), float(above[-1] / rate_hz)
-        whole = first > 0 and last < len(mmhg) and known[above[[0, -1]] * stride].all()
+        whole = first > 0 and last < len(mmhg) and known[above[[0, -1]]].all()
         slack_s = criteria.MOUTH_SLACK_S
         if whole and SHORTEST_S - slack_s <= end_s - start_s <= LONGEST_S + slack_s:
             yield Strain(

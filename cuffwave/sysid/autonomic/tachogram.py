@@ -7,7 +7,7 @@ import numpy as np
 
 from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.sessions import Channel
-from cuffwave.signals.gaps import overlap_s, runs
+from cuffwave.signals.gaps import lost_runs, overlap_s
 from cuffwave.signals.resampling import resample
 from cuffwave.signals.rhythm import local_median
 from cuffwave.signals.shapes import cut
@@ -152,6 +152,6 @@ def _sample(breathing: Channel, time_s: Floats) -> Floats:
     """The slow part of the channel at these times; NaN near lost samples and beyond its end."""
     samples, rate_hz = breathing.samples, breathing.rate_hz
     smooth = resample(samples, rate_hz, _BREATHING_HZ, cutoff_hz=_BREATHING_CUTOFF_HZ, lobes=4)
-    lost_s = overlap_s(runs(~np.isfinite(samples)) / rate_hz, time_s - 0.5, time_s + 0.5)
+    lost_s = overlap_s(lost_runs(samples) / rate_hz, time_s - 0.5, time_s + 0.5)
     known = (lost_s < 0.5) & (time_s <= breathing.duration_s)
     return np.where(known, cut(smooth, _BREATHING_HZ, time_s), np.nan)

@@ -5,17 +5,19 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from cuffwave._blocks import map_blocks, pick
 from cuffwave._errors import InputError
 from cuffwave._numerics import Floats
 from cuffwave.sessions import Channel, Session, name_key
 from cuffwave.signals.faults import Faults, find_faults
-from cuffwave.signals.gaps import meets
+from cuffwave.signals.gaps import count_known, extremes, meets
 from cuffwave.signals.pulses import FASTEST_BPM, RATE_HZ, Pulse, smooth_pulse
 from cuffwave.signals.units import mmhg_per_unit
 
 Inverted = Literal["auto", "none", "proximal", "distal", "both"]
 
 _SHORTEST_RECORD_S = 3.0
+_LEVEL_STRIDE = 7  # samples of the smooth pulse; so few still tell its level
 _OTHER_NAMES = {"ecg": ("ekg",), "breathing": ("resp", "respiration", "rsp")}
 
 
@@ -54,25 +56,25 @@ class Site:
         """Whether this is blood pressure in mmHg: by its unit, if it has one, and by its level."""
         if mmhg_per_unit(self.channel.unit) != 1 or self.inverted:
             return False
-        smooth = self.pulse.smooth
-        if len(self.excluded_s):  # the line that bridges them has no pulse
-            time_s = np.arange(len(smooth), dtype=float) / RATE_HZ
-            smooth = smooth[~meets(self.excluded_s, time_s, time_s)]
-        low, high = np.percentile(smooth, (10, 95))
+        rows = np.arange(0, len(self.pulse.smooth), _LEVEL_STRIDE)
+        # The line that bridges an excluded stretch has no pulse.
+        rows = rows[~meets(self.excluded_s, rows / RATE_HZ, rows / RATE_HZ)]
+        low, high = np.percentile(pick(self.pulse.smooth, rows), (10, 95))
         return bool(20 < low < 160 and high - low > 10 and high < 320)
 
 
 def prepare_site(channel: Channel, inverted: bool | None) -> Site:
     """Prepare a channel. Its polarity is detected unless `inverted` gives it."""
-    _require_signal(channel)
+    known = count_known(channel.samples)
+    _require_signal(channel, known)
     pulse = smooth_pulse(channel.samples, channel.rate_hz)
-    _require_countable(channel, pulse)
+    _require_countable(channel, pulse, known)
     unsure = False
     if inverted is None:
-        uprightness = pulse.uprightness()
+        uprightness = pulse.uprightness
         inverted, unsure = uprightness < -0.05, abs(uprightness) < 0.2
     if inverted:
-        channel, pulse = replace(channel, samples=-channel.samples), pulse.turned_over()
+        channel, pulse = scaled(channel, -1.0), pulse.turned_over()
     upstrokes_s = pulse.upstrokes_s()
     if len(upstrokes_s) < 3 or not pulse.repeats(upstrokes_s):
         raise InputError(
@@ -83,24 +85,27 @@ def prepare_site(channel: Channel, inverted: bool | None) -> Site:
     return Site(channel, pulse, upstrokes_s, faults, inverted, unsure)
 
 
-def _require_signal(channel: Channel) -> None:
-    known = np.isfinite(channel.samples)
-    if known.sum() < _SHORTEST_RECORD_S * channel.rate_hz:
+def scaled(channel: Channel, factor: float) -> Channel:
+    return replace(channel, samples=map_blocks(lambda part: factor * part, channel.samples))
+
+
+def _require_signal(channel: Channel, known: int) -> None:
+    if known < _SHORTEST_RECORD_S * channel.rate_hz:
         raise InputError(
-            f"{channel.name!r} holds {known.sum() / channel.rate_hz:.1f} s of samples, too short "
+            f"{channel.name!r} holds {known / channel.rate_hz:.1f} s of samples, too short "
             f"to find beats in. Use a recording of at least {_SHORTEST_RECORD_S:g} s."
         )
-    if np.ptp(channel.samples[known]) == 0:
+    if np.ptp(extremes(channel.samples)) == 0:
         raise InputError(
             f"{channel.name!r} is flat, so it has no beats. Check its sensor, or choose another "
             "channel."
         )
 
 
-def _require_countable(channel: Channel, pulse: Pulse) -> None:
-    rates_bpm = pulse.fast_rates_bpm()
+def _require_countable(channel: Channel, pulse: Pulse, known: int) -> None:
+    rates_bpm = pulse.fast_rates_bpm
     fast_bpm = rates_bpm[rates_bpm > 0]
-    if len(fast_bpm) > 0.5 * len(rates_bpm) * np.isfinite(channel.samples).mean():
+    if len(fast_bpm) > 0.5 * len(rates_bpm) * known / len(channel.samples):
         raise InputError(
             f"the pulse in {channel.name!r} repeats at {np.median(fast_bpm):.0f} bpm, and the "
             f"limit is a heart rate of {FASTEST_BPM:g} bpm. If this is a person, the sampling rate "

@@ -9,7 +9,7 @@ from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.formats.edits import Edit
 from cuffwave.sessions import Channel, Event, labels
 from cuffwave.signals import rhythm
-from cuffwave.signals.gaps import meets, merge_spans
+from cuffwave.signals.gaps import blank, meets, merge_spans
 from cuffwave.signals.pulses import Pulse
 from cuffwave.sysid.cardiac.beats import WEAKEST_PULSE, Detected, Marks
 from cuffwave.sysid.cardiac.phases import SHORTEST_PHASE_S, Labels, label_key
@@ -123,10 +123,7 @@ class Corrections:
         rows = np.ceil(np.clip(self.excluded_s, 0, channel.duration_s) * channel.rate_hz)
         if not np.diff(rows).any():
             return channel
-        samples = channel.samples.copy()
-        for first, last in rows.astype(int):
-            samples[first:last] = np.nan
-        return replace(channel, samples=samples)
+        return replace(channel, samples=blank(channel.samples, rows.astype(np.int64)))
 
     def edit_r_peaks(self, found: Detected, pulse: Pulse, upstrokes_s: Floats) -> Detected:
         """`upstrokes_s` are those that the pulse shows without an ECG's help."""

@@ -9,9 +9,10 @@ from cuffwave._errors import InputError
 from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.sessions import Channel, Session
 from cuffwave.sessions.labels import CUFF_LABELS, cuff_label, events_by_task, task_of
-from cuffwave.signals.gaps import overlap_s, runs
+from cuffwave.signals.gaps import blank, overlap_s, runs
 from cuffwave.signals.pulses import smooth_pulse
 from cuffwave.signals.rhythm import usual_interval
+from cuffwave.sysid.cardiac.channels import scaled
 from cuffwave.sysid.cautions import Caution
 
 _CUFFS = ("proximal", "distal")
@@ -54,14 +55,14 @@ class Holds:
         """
         proximal, distal = self._masked(proximal), distal and self._masked(distal)
         if distal and self.mismatch:
-            distal = replace(distal, samples=distal.samples / self.mismatch[1])
+            distal = scaled(distal, 1 / self.mismatch[1])
         height = self._pulse_height(usable(proximal))
         if self.reading_mmhg is None or not height > 0:
             return proximal, distal
         factor = (self.reading_mmhg[0] - self.reading_mmhg[1]) / height
         return (
-            replace(proximal, samples=proximal.samples * factor, unit="scaled mmHg"),
-            distal and replace(distal, samples=distal.samples * factor, unit="scaled mmHg"),
+            replace(scaled(proximal, factor), unit="scaled mmHg"),
+            distal and replace(scaled(distal, factor), unit="scaled mmHg"),
         )
 
     def warnings(self, session: Session) -> Iterator[str]:
@@ -95,11 +96,9 @@ class Holds:
                 )
 
     def _masked(self, channel: Channel) -> Channel:
-        samples = np.full(len(channel.samples), np.nan)
-        for start_s, stop_s in self.spans_s:
-            kept = _between(channel, start_s - _HISTORY_S, stop_s)
-            samples[kept] = channel.samples[kept]
-        return replace(channel, samples=samples)
+        kept = np.round((self.spans_s - [_HISTORY_S, 0]) * channel.rate_hz).astype(np.int64)
+        between = np.r_[0, kept.ravel(), len(channel.samples)].reshape(-1, 2)
+        return replace(channel, samples=blank(channel.samples, between))
 
     def _pulse_height(self, channel: Channel) -> float:
         """In the first hold, which is nearest to the reading."""
