@@ -20,6 +20,7 @@ from urllib.parse import quote, unquote
 import edfio
 import numpy as np
 
+from cuffwave._blocks import allocate, blocks, map_blocks
 from cuffwave._channels import LOST_SAMPLES
 from cuffwave._errors import InputError
 from cuffwave._input import Hints, first_bytes, unique_names, warn
@@ -110,7 +111,9 @@ def _channel(path: Path, name: str, unit: str, signal: _Signal) -> Channel:
         warn(path, f"channel {name!r} has no calibration. It is read as raw counts, with no unit.")
         samples, unit = signal.digital.astype(np.float64), ""
     else:
-        samples = np.array(signal.data)
+        samples, rate_hz = allocate(len(signal.digital)), signal.sampling_frequency
+        for block in blocks(len(samples)):
+            samples[block] = signal.get_data_slice(block.start / rate_hz, block.stop / rate_hz)
     return Channel(name=name, samples=samples, rate_hz=signal.sampling_frequency, unit=unit)
 
 
@@ -266,7 +269,8 @@ def _items(text: str) -> dict[str, str]:
 def _noted_channel(channel: Channel, note: Mapping[str, str]) -> Channel:
     samples = channel.samples
     if "lost" in note:
-        samples = np.where(samples < float(note["lost"]), np.nan, samples)
+        lost = float(note["lost"])
+        samples = map_blocks(lambda part: np.where(part < lost, np.nan, part), samples)
     # Another program may have cut or resampled the file, and kept the note.
     length = int(note.get("n", len(samples)))
     rate_hz = float(note.get("hz", channel.rate_hz))

@@ -24,6 +24,7 @@ _FEWEST_IRREGULAR, _FEWEST_SURE = 20, 8
 _FEWEST_COUPLETS = 4
 _COUPLING = 0.8  # the most that an alternating short interval is of the long one
 _FEWEST_HALVED = 15
+_MISCOUNT = 1.6  # times the usual interval
 _LEAST_EARLY, _LEAST_LATE = 0.06, 0.25  # of the neighbouring intervals
 _OUT_OF_STEP = 5.0  # times the usual step between intervals
 
@@ -120,6 +121,17 @@ def judge_rhythm(
     return Rhythm(kind, ectopic, normal & ~missed, missed, rate_bpm)
 
 
+def without_miscounts(intervals: Floats, exact: Bools) -> Floats:
+    """NaN for every pulse interval near twice or half the usual one, for spontaneous beats.
+
+    A finger cuff may miss every second pulse for a while, and those intervals vouch for each other.
+    `judge_rhythm` drops only the runs that begin and end abruptly, since after a strain the reflex
+    itself can double the interval.
+    """
+    relative = _over_usual(intervals)
+    return np.where(~exact & (np.fmax(relative, 1 / relative) > _MISCOUNT), np.nan, intervals)
+
+
 def find_stretches(time_s: Floats, kind: NDArray[np.object_]) -> tuple[Stretch, ...]:
     """The runs of beats that are not in sinus rhythm, in order of time."""
     found = [
@@ -205,13 +217,17 @@ def _out_of_step(interval_s: Floats) -> tuple[Bools, Bools]:
     )
 
 
+def _over_usual(intervals: Floats) -> Floats:
+    return intervals / local_median(intervals, 41)
+
+
 def _doubled_runs(interval_s: Floats) -> Bools:
     """Runs of long intervals that both begin and end at one stroke. A reflex ebbs by degrees."""
-    long, result = interval_s > 1.6 * local_median(interval_s, 41), np.zeros(len(interval_s), bool)
+    long, result = _over_usual(interval_s) > _MISCOUNT, np.zeros(len(interval_s), bool)
     around_s = np.pad(interval_s, 1, constant_values=np.nan)
     for first, last in runs(long):
         beside_s = around_s[[first, last + 1]]
-        gradual = (interval_s[[first, last - 1]] < 1.6 * beside_s).any()
+        gradual = (interval_s[[first, last - 1]] < _MISCOUNT * beside_s).any()
         # A finger cuff that is still starting up gives such a run before any true beat.
         result[first:last] = not gradual or np.isfinite(interval_s[:first]).sum() < 5
     return result

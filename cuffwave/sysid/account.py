@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from cuffwave._blocks import blocks
 from cuffwave._ownership import events_checksum, rows_checksum
 from cuffwave.sysid.autonomic.beat_tables import BeatAnalysis
 from cuffwave.sysid.result import Analysis
 
 Account = dict[str, Any]
-
-_HASHED_AT_ONCE = 2**20  # samples
 
 
 def account_of(analysis: Analysis | BeatAnalysis) -> Account:

@@ -3,18 +3,19 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cuffwave._errors import InputError
-from cuffwave._numerics import Floats, one_blas_thread
+from cuffwave._numerics import Floats, one_blas_thread, parallel_map
 from cuffwave.formats.edits import AnyEdits, Edits, find_edits, recording_paths
 from cuffwave.sessions import Channel, Event, Session
 from cuffwave.sessions.labels import events_by_task
 from cuffwave.signals.gaps import meets
-from cuffwave.signals.heartbeats import find_r_peaks
+from cuffwave.signals.heartbeats import RPeaks, find_r_peaks
 from cuffwave.signals.pulses import smooth_pulse
 from cuffwave.signals.rhythm import nearest, usual_interval
 from cuffwave.signals.sinus import find_stretches
@@ -30,7 +31,7 @@ from cuffwave.sysid.autonomic.by_phase import measure_phases
 from cuffwave.sysid.autonomic.manoeuvres import measure
 from cuffwave.sysid.cardiac import channels
 from cuffwave.sysid.cardiac.beats import Beats, Detected, detect_beats, judge_beats
-from cuffwave.sysid.cardiac.channels import Inverted, Site, is_inverted, prepare_site
+from cuffwave.sysid.cardiac.channels import Inverted, Site, is_inverted, prepare_site, scaled
 from cuffwave.sysid.cardiac.corrections import AppliedEdit, Corrections
 from cuffwave.sysid.cardiac.holds import Holds, find_holds
 from cuffwave.sysid.cardiac.phases import (
@@ -254,23 +255,31 @@ class Prepared:
         return signals
 
     def _find_signals(self, corrections: Corrections) -> _Signals:
-        def prepared(channel: Channel, role: str) -> tuple[Site, Channel]:
+        def prepared(channel: Channel | None, role: str) -> tuple[Site | None, Channel | None]:
+            if channel is None:
+                return None, None
             masked = corrections.masked(channel)
             site = prepare_site(masked, is_inverted(role, self.inverted))
             if masked is channel:
                 channel = site.channel
             elif site.inverted:
-                channel = replace(channel, samples=-channel.samples)
+                channel = scaled(channel, -1.0)
             return replace(site, excluded_s=corrections.excluded_s), channel
+
+        def found_r_peaks() -> RPeaks | None:
+            ecg = self.ecg and corrections.masked(self.ecg)
+            return find_r_peaks(ecg.samples, ecg.rate_hz) if ecg else None
 
         pulses = self.proximal, self.distal
         if holds := self.holds and find_holds(self.session, corrections.spans_s):
             pulses = holds.pulses(*pulses, corrections.masked)
-        proximal, first = prepared(pulses[0], "proximal")
-        distal, second = prepared(pulses[1], "distal") if pulses[1] else (None, None)
+        tasks: list[Callable[[], Any]] = [
+            partial(prepared, pulses[0], "proximal"),
+            found_r_peaks,
+            partial(prepared, pulses[1], "distal"),
+        ]
+        (proximal, first), r_peaks, (distal, second) = parallel_map(lambda task: task(), tasks)
         alignment = align(proximal, distal, self.lag_ms, self.distance_cm, self.settings)
-        ecg = self.ecg and corrections.masked(self.ecg)
-        r_peaks = find_r_peaks(ecg.samples, ecg.rate_hz) if ecg else None
         detected = detect_beats(proximal.pulse, proximal.upstrokes_s, r_peaks)
         return _Signals(proximal, distal, alignment, detected, holds, (first, second))
 

@@ -168,15 +168,15 @@ def _slopes(mmhg: Floats, interval_ms: Floats, sign: int) -> tuple[float, ...]:
 
     The interval has no least step, as that would keep only the steep runs of a weak reflex.
     """
-    slopes = []
     together = (sign * np.diff(mmhg) >= _LEAST_STEP_MMHG) & (sign * np.diff(interval_ms) > 0)
-    for first, last in runs(together):
-        if last - first + 1 >= _LEAST_BEATS:
-            x, y = mmhg[first : last + 1], interval_ms[first : last + 1]
-            x, y = x - x.mean(), y - y.mean()
-            if x @ y >= _LEAST_CORRELATION * np.sqrt((x @ x) * (y @ y)):
-                slopes.append(float(x @ y / (x @ x)))
-    return tuple(slopes)
+    first, last = runs(together).T
+    beats = last - first + 1
+    first, beats = first[beats >= _LEAST_BEATS], beats[beats >= _LEAST_BEATS]
+    run = np.repeat(np.arange(len(beats)), beats)
+    rows = first[run] + np.arange(len(run)) - (np.cumsum(beats) - beats)[run]
+    x, y = (v - (np.bincount(run, v) / beats)[run] for v in (mmhg[rows], interval_ms[rows]))
+    xx, xy, yy = (np.bincount(run, product) for product in (x * x, x * y, y * y))
+    return tuple((xy / xx)[xy >= _LEAST_CORRELATION * np.sqrt(xx * yy)].tolist())
 
 
 @dataclass(frozen=True, slots=True)

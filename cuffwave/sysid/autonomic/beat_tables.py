@@ -14,11 +14,11 @@ from cuffwave.formats.edits import AnyEdits, find_edits
 from cuffwave.sessions import Event
 from cuffwave.sessions.labels import task_of
 from cuffwave.signals.gaps import runs
-from cuffwave.signals.sinus import SINUS, Stretch, find_stretches, judge_rhythm
+from cuffwave.signals.sinus import SINUS, Stretch, find_stretches, judge_rhythm, without_miscounts
 from cuffwave.sysid.autonomic.by_phase import Autonomic, measure_phases
 from cuffwave.sysid.autonomic.results import Standing
 from cuffwave.sysid.autonomic.standing import measure_standing
-from cuffwave.sysid.autonomic.tachogram import Tachogram, without_miscounts
+from cuffwave.sysid.autonomic.tachogram import Tachogram
 from cuffwave.sysid.cardiac.corrections import AppliedEdit, Corrections
 from cuffwave.sysid.cardiac.phases import SHORTEST_PHASE_S, phase_at
 from cuffwave.sysid.cautions import Caution

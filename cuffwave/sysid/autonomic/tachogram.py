@@ -1,6 +1,7 @@
 """The beat-to-beat series that the autonomic measures share, and the part of them in one phase."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -8,21 +9,20 @@ import numpy as np
 from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.sessions import Channel
 from cuffwave.signals.gaps import lost_runs, overlap_s
+from cuffwave.signals.pulses import FASTEST_BPM
 from cuffwave.signals.resampling import resample
-from cuffwave.signals.rhythm import local_median
 from cuffwave.signals.shapes import cut
+from cuffwave.signals.sinus import without_miscounts
 from cuffwave.sysid.autonomic.series import NO_PRESSURE, Series
 
 MINUTE_S = 54.0  # less a tenth, since a phase of one minute loses a few beats
 LONGEST_HOLE_S = 5.0  # two ectopic beats, or a finger cuff's self-calibration
 _LONGEST_BEAT_S = 3.0
 _MOST_UNFIT = 0.2
-_MISCOUNT = 1.6
-_FASTEST_BPM = 220.0
 _BREATHING_HZ, _BREATHING_CUTOFF_HZ = 10.0, 0.7
 
 
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Tachogram:
     """One value a heartbeat. NaN marks what must not set a figure."""
 
@@ -56,7 +56,7 @@ class Tachogram:
             no_beat_pressure=lack,
         )
 
-    @property
+    @cached_property
     def length_s(self) -> Floats:
         """Until the next beat, of whatever kind; 0 for the last, and before a break."""
         length_s = np.diff(self.time_s, append=np.inf)
@@ -124,20 +124,11 @@ class Selection:
     def too_fast(self) -> str:
         """Why the frequency bands and sequences of a human heart do not apply; "" if they do."""
         interval_ms = self.values(self.beats.interval_ms)
-        if np.isfinite(interval_ms).any() and 60_000 / np.nanmedian(interval_ms) > _FASTEST_BPM:
+        if np.isfinite(interval_ms).any() and 60_000 / np.nanmedian(interval_ms) > FASTEST_BPM:
             return (
-                f"The bands are those of a human heart, and this one exceeds {_FASTEST_BPM:g} bpm."
+                f"The bands are those of a human heart, and this one exceeds {FASTEST_BPM:g} bpm."
             )
         return ""
-
-
-def without_miscounts(interval_ms: Floats, from_ecg: Bools) -> Floats:
-    """NaN for pulse intervals near twice or half the usual one.
-
-    A finger cuff may miss every second pulse for a while, and those intervals vouch for each other.
-    """
-    relative = interval_ms / local_median(interval_ms, 41)
-    return np.where(~from_ecg & (np.abs(np.log(relative)) > np.log(_MISCOUNT)), np.nan, interval_ms)
 
 
 def too_short(usable_s: float, minutes: int, *, unbroken: bool = False) -> str:

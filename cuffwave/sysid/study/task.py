@@ -14,6 +14,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from cuffwave._blocks import blocks
 from cuffwave._errors import DataWarning, InputError
 from cuffwave._input import Hints
 from cuffwave._output import atomic_file
@@ -102,7 +103,8 @@ def _digest(task: Task) -> Digest:
     analysis = analyse(session, **{**task.choices, "edits": edits})
     signals = hashlib.sha256()
     for channel in filter(None, (analysis.proximal, analysis.distal)):
-        signals.update(channel.samples.astype("<f4").tobytes())
+        for block in blocks(len(channel.samples)):
+            signals.update(channel.samples[block].astype("<f4").tobytes())
     rows, withheld = measure_recording(analysis)
     return Digest(
         subject=session.subject.strip(),
