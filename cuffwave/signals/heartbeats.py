@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from cuffwave._blocks import blocks, map_blocks, release
 from cuffwave._numerics import Floats
 from cuffwave.signals.filters import band_pass
-from cuffwave.signals.gaps import runs
+from cuffwave.signals.gaps import lost_runs
 from cuffwave.signals.pan_tompkins import detect_heartbeats
 from cuffwave.signals.resampling import resample
 from cuffwave.signals.shapes import cut, peak_position
@@ -16,6 +17,7 @@ _RATE_HZ = 250.0
 _SHORTEST_STRETCH_S = 2.5  # the detector learns its thresholds from two seconds
 _STRETCH_S = 120.0
 _MARGIN_S = 6.0
+_SETTLED = int(4 * _RATE_HZ)  # samples, after which the filters keep no trace of where they began
 _QRS_S = np.linspace(-0.08, 0.1, 24)
 
 
@@ -32,12 +34,13 @@ def find_r_peaks(ecg: Floats, rate_hz: float) -> RPeaks:
     spike cannot blind it; P and T waves that it takes for beats are dropped; and each peak is
     placed between samples, on the usual deflection.
     """
-    lost_s = runs(~np.isfinite(ecg)) / rate_hz
-    if len(ecg) < _SHORTEST_STRETCH_S * rate_hz or not np.isfinite(ecg).any():
+    lost = lost_runs(ecg)
+    if len(ecg) < _SHORTEST_STRETCH_S * rate_hz or np.diff(lost).sum() == len(ecg):
         return RPeaks(np.empty(0), np.empty((0, len(_QRS_S))))
     signal = resample(ecg, rate_hz, _RATE_HZ, cutoff_hz=40.0, lobes=4)
-    signal = band_pass(signal, _RATE_HZ, 3.0)
+    signal = map_blocks(lambda part: band_pass(part, _RATE_HZ, 3.0), signal, _SETTLED)
 
+    lost_s = lost / rate_hz
     breaks_s = lost_s[lost_s[:, 1] - lost_s[:, 0] > 0.5]
     found = []
     for start_s, stop_s in np.r_[0.0, breaks_s.ravel(), len(ecg) / rate_hz].reshape(-1, 2):
@@ -46,6 +49,7 @@ def find_r_peaks(ecg: Floats, rate_hz: float) -> RPeaks:
             last = int(min(stop_s, from_s + _STRETCH_S + _MARGIN_S) * _RATE_HZ)
             peaks_s = (first + _detect(signal[first:last])) / _RATE_HZ
             found.append(peaks_s[(peaks_s >= from_s - 0.1) & (peaks_s < from_s + _STRETCH_S)])
+            release()
     time_s = _place(signal, _complexes(signal, np.sort(np.concatenate(found))))
     shapes = cut(signal, _RATE_HZ, time_s[:, None] + _QRS_S)
     return RPeaks(time_s, shapes)
@@ -82,18 +86,24 @@ def _complexes(signal: Floats, detected_s: Floats) -> Floats:
     """Move each detection to the sharpest deflection near it, and drop P and T waves."""
     if not len(detected_s):
         return detected_s
-    band = band_pass(signal, _RATE_HZ, 8.0, 30.0)
-    sharpness = gaussian_filter1d(band**2, 0.02 * _RATE_HZ)
-    offsets_s = np.arange(-0.18, 0.181, 1 / _RATE_HZ)
-    # Leaning towards the detection keeps a wide ectopic complex from losing to its neighbour.
-    near = cut(sharpness, _RATE_HZ, detected_s[:, None] + offsets_s) * (1 - 15 * offsets_s**2)
-    time_s = np.sort(detected_s + offsets_s[near.argmax(axis=1)])
+    sharpness = map_blocks(_sharpness, signal, _SETTLED)
+    offsets_s, time_s = np.arange(-0.18, 0.181, 1 / _RATE_HZ), detected_s.copy()
+    for rows in blocks(len(time_s), len(offsets_s)):
+        # Leaning towards the detection keeps a wide ectopic complex from losing to its neighbour.
+        near = cut(sharpness, _RATE_HZ, time_s[rows, None] + offsets_s) * (1 - 15 * offsets_s**2)
+        time_s[rows] += offsets_s[near.argmax(axis=1)]
+    time_s.sort()
     time_s = time_s[np.diff(time_s, prepend=-np.inf) > 0.15]
     own = cut(sharpness, _RATE_HZ, time_s)
     close = np.diff(time_s) < 0.5
     shadowed = np.r_[False, close & (own[1:] < 0.1 * own[:-1])]
     shadowed |= np.r_[close & (own[:-1] < 0.1 * own[1:]), False]
     return np.asarray(time_s[~shadowed])
+
+
+def _sharpness(signal: Floats) -> Floats:
+    band = band_pass(signal, _RATE_HZ, 8.0, 30.0)
+    return np.asarray(gaussian_filter1d(band**2, 0.02 * _RATE_HZ))
 
 
 def _place(signal: Floats, rough_s: Floats) -> Floats:

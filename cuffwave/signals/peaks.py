@@ -9,30 +9,41 @@ import math
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
+from cuffwave._blocks import blocks
 from cuffwave._numerics import Floats, Ints
 
 
 def find_peaks(samples: Floats, *, height: float | None = None, distance: float = 1) -> Ints:
-    """The maxima of at least `height`. Of two that are closer than `distance`, the higher stays.
+    """The maxima of at least `height`. Of two that are closer than `distance`, the higher stays."""
+    peaks = local_maxima(samples, -math.inf if height is None else height)
+    return peaks[keep_apart(peaks, samples[peaks], distance)] if distance > 1 else peaks
 
-    A flat top counts once, at its middle.
-    """
-    rises, falls = samples[1:] > samples[:-1], samples[1:] < samples[:-1]
-    changes = np.flatnonzero(samples[1:] != samples[:-1])
-    tops = np.flatnonzero(rises[changes[:-1]] & falls[changes[1:]])
-    peaks = (changes[tops] + 1 + changes[tops + 1]) // 2
-    if height is not None:
-        peaks = peaks[samples[peaks] >= height]
-    if (reach := math.ceil(distance) - 1) < 1:
-        return peaks
-    firsts = np.searchsorted(peaks, peaks - reach).tolist()
-    stops = np.searchsorted(peaks, peaks + reach, side="right").tolist()
+
+def local_maxima(samples: Floats, height: float) -> Ints:
+    """Those of at least `height`. A flat top counts once, at its middle."""
+    found, last_change, rose = [], 0, False
+    for block in blocks(len(samples) - 1):
+        before, after = samples[block], samples[1:][block]
+        own = np.flatnonzero(after != before)
+        # A flat top may have begun in an earlier block.
+        changes, rises = np.r_[last_change, block.start + own], np.r_[rose, (after > before)[own]]
+        tops = np.flatnonzero(rises[:-1] & ((after < before) & (before >= height))[own])
+        found.append((changes[tops] + 1 + changes[tops + 1]) // 2)
+        last_change, rose = changes[-1], rises[-1]
+    return np.concatenate(found)
+
+
+def keep_apart(peaks: Ints, heights: Floats, distance: float) -> Ints:
+    """The rows that stay when each peak, from the highest down, removes those closer than this."""
+    reach = math.ceil(distance) - 1
+    firsts = memoryview(np.searchsorted(peaks, peaks - reach))
+    stops = memoryview(np.searchsorted(peaks, peaks + reach, side="right"))
     kept = bytearray(b"\1") * len(peaks)
-    for peak in np.argsort(samples[peaks])[::-1].tolist():
+    for peak in memoryview(np.argsort(heights)[::-1].copy()):
         if kept[peak]:
             kept[firsts[peak] : stops[peak]] = bytes(stops[peak] - firsts[peak])
             kept[peak] = True
-    return np.asarray(peaks[np.frombuffer(kept, dtype=bool)])
+    return np.flatnonzero(np.frombuffer(kept, dtype=bool))
 
 
 def prominent_peaks(samples: Floats, prominence: float, window: int) -> tuple[Ints, Ints]:

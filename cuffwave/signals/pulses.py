@@ -1,15 +1,18 @@
 """Arterial pulses: which way up they are, their upstrokes, and their landmarks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
+from cuffwave._blocks import allocate, blocks, map_blocks, pick
 from cuffwave._numerics import Bools, Floats, kernel
 from cuffwave.signals.filters import detrend
-from cuffwave.signals.gaps import overlap_s, runs
-from cuffwave.signals.peaks import find_peaks
+from cuffwave.signals.gaps import extremes, lost_runs, overlap_s, runs
+from cuffwave.signals.peaks import keep_apart, local_maxima
 from cuffwave.signals.resampling import resample
 from cuffwave.signals.rhythm import intervals_before, intruders, local_median, usual_interval
 from cuffwave.signals.shapes import correlation, cut, peak_position
@@ -17,8 +20,10 @@ from cuffwave.signals.shapes import correlation, cut, peak_position
 RATE_HZ = 200.0
 _RISE_SAMPLES = 8  # the rise is taken over twice this: 80 ms, most of an upstroke
 FASTEST_BPM = 220.0  # above this, upstrokes and R peaks are missed
-_BLOCK = int(2 * RATE_HZ)  # holds a beat at any heart rate above 30
+_WINDOW = int(2 * RATE_HZ)  # holds a beat at any heart rate above 30
+_STEP = _WINDOW // 4
 _DICROTIC_LAG_S = 0.36  # after the upstroke, at most, in a heart that beats fast
+_FFT_POINTS = 540  # a window and a third of it, so that no lag that is used wraps around
 _SHORTEST_PERIOD = 12  # samples, or 1,000 bpm; what repeats faster is hum
 
 
@@ -33,7 +38,7 @@ class Landmarks:
     systolic: Floats
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Pulse:
     """A pulse signal, smoothed at `RATE_HZ`."""
 
@@ -41,31 +46,33 @@ class Pulse:
     rise: Floats  # the gain over 80 ms around each sample; zero where samples were lost
 
     def turned_over(self) -> Self:
-        return type(self)(-self.smooth, -self.rise)
+        return type(self)(map_blocks(np.negative, self.smooth), map_blocks(np.negative, self.rise))
 
+    @cached_property
     def uprightness(self) -> float:
         """Above zero if the pulse is the right way up, below if inverted; 0.3 or more is clear.
 
         A pulse rises faster than it falls, and spends most of its time near its foot. Neither
         sign is enough alone: a ringing artery falls as fast, and a stiff one stays up long.
         """
-        whole = len(self.rise) // _BLOCK * _BLOCK
-        rise = self.rise[:whole].reshape(-1, _BLOCK)
-        up, down = rise.max(axis=1), -rise.min(axis=1)
+        up = _by_window(lambda rise: rise.max(axis=1), self.rise)
+        down = _by_window(lambda rise: -rise.min(axis=1), self.rise)
         alive = (up > 0) & (down > 0)
         if not alive.any():
             return 0.0
         alive &= up + down > 0.2 * np.percentile((up + down)[alive], 80)
-        level = detrend(self.smooth[:whole].reshape(-1, _BLOCK)[alive])
-        skewness = np.mean(level**3, axis=1) / np.mean(level**2, axis=1) ** 1.5
+        skewness = _by_window(_skewness, self.smooth)[alive]
         return float(np.median(np.log(up[alive] / down[alive]) + 0.6 * skewness))
 
     def upstrokes_s(self) -> Floats:
         """The time of steepest rise of each pulse."""
-        peaks = find_peaks(self.rise, height=1e-300, distance=0.24 * RATE_HZ)
-        if not len(peaks):
+        tops = local_maxima(self.rise, 1e-300)
+        if not len(tops):
             return np.empty(0)
-        time_s, size = peaks / RATE_HZ, self.rise[peaks] / self._usual_rise(peaks / RATE_HZ)
+        heights = pick(self.rise, tops)
+        peaks = keep_apart(tops, heights, 0.24 * RATE_HZ)
+        time_s = tops[peaks] / RATE_HZ
+        size = heights[peaks] / self._usual_rise(time_s)
         # The wave after the notch rises too, but less than the pulse just before it.
         soon = np.diff(time_s, prepend=-np.inf) < 0.5
         dicrotic = soon & (size < 0.6 * np.r_[0.0, size[:-1]])
@@ -80,12 +87,10 @@ class Pulse:
             )
             if last > first and size[first:last].max() > 0.15:
                 kept[first + size[first:last].argmax()] = True
-        waves = find_peaks(self.rise, height=1e-300, distance=0.14 * RATE_HZ)
-        waves = np.union1d(waves, peaks[kept])
-        chosen = _past_dicrotic_waves(
-            waves / RATE_HZ, self.rise[waves], np.isin(waves, peaks[kept])
-        )
-        return self.upstrokes_near(waves[chosen] / RATE_HZ, 0.02)[0]
+        waves = np.union1d(keep_apart(tops, heights, 0.14 * RATE_HZ), peaks[kept])
+        waves_s, taken = tops[waves] / RATE_HZ, np.isin(waves, peaks[kept])
+        chosen = _past_dicrotic_waves(waves_s.tolist(), heights[waves].tolist(), taken.tolist())
+        return self.upstrokes_near(waves_s[chosen], 0.02)[0]
 
     def upstrokes_near(self, expected_s: Floats, within_s: float) -> tuple[Floats, Floats]:
         """The steepest rise near each time: when it is, and its size relative to the usual."""
@@ -110,8 +115,8 @@ class Pulse:
         """
         if np.percentile(self.correlation(upstrokes_s), 90) <= 0.9:
             return False
-        blocks = np.count_nonzero(self.rise) / _BLOCK
-        if abs(self.uprightness()) > max(0.25, 1.5 / np.sqrt(blocks)):
+        windows = sum(np.count_nonzero(self.rise[b]) for b in blocks(len(self.rise))) / _WINDOW
+        if abs(self.uprightness) > max(0.25, 1.5 / np.sqrt(windows)):
             return True
         size = np.maximum(cut(self.rise, RATE_HZ, upstrokes_s[1:]), 1e-300)
         time_steps, size_steps = (
@@ -119,30 +124,19 @@ class Pulse:
         )
         return bool(np.mean((time_steps < 0.07) & (size_steps < 0.2)) > 0.2)
 
+    @cached_property
     def fast_rates_bpm(self) -> Floats:
         """For each two seconds, the rate at which the wave repeats, if above `FASTEST_BPM`.
 
         It is 0 where the wave does not repeat so fast. The autocorrelation needs no beats, and so
         sees those that `upstrokes_s` would miss.
         """
-        slope = np.gradient(self.smooth)[: len(self.smooth) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
-        power = np.abs(np.fft.rfft(slope - slope.mean(axis=1, keepdims=True), 2 * _BLOCK)) ** 2
-        lags = np.arange(_BLOCK // 3)
-        sums = np.fft.irfft(power)[:, lags] / (_BLOCK - lags)
-        alike = sums / np.maximum(sums[:, :1], 1e-300)
-        # A large dicrotic wave repeats the upstroke too, but less well than the next beat does.
-        least = np.maximum(0.6, alike[:, _SHORTEST_PERIOD:].max(axis=1, keepdims=True) - 0.15)
-        peaks = (alike == maximum_filter1d(alike, 3)) & (alike > least) & (lags > 0)
-        first = peaks.argmax(axis=1)
-        near = np.take_along_axis(alike, np.clip(first[:, None] + [-1, 0, 1], 0, lags[-1]), axis=1)
-        period = np.maximum(1, first + peak_position(near, np.array([-1.0, 0.0, 1.0])))
-        rate_bpm = 60 * RATE_HZ / period
-        return np.where((first >= _SHORTEST_PERIOD) & (rate_bpm > FASTEST_BPM), rate_bpm, 0.0)
+        return _by_window(_fast_rates_bpm, self.smooth)
 
     def too_fast_s(self) -> Floats:
         """Rows of (start, stop) in which the pulse is above `FASTEST_BPM` for 6 s or more."""
-        blocks = runs(self.fast_rates_bpm() > 0)
-        return np.asarray(blocks[blocks[:, 1] - blocks[:, 0] >= 3] * _BLOCK / RATE_HZ)
+        fast = runs(self.fast_rates_bpm > 0)
+        return np.asarray(fast[fast[:, 1] - fast[:, 0] >= 3] * _WINDOW / RATE_HZ)
 
     def landmarks(self, upstrokes_s: Floats, intervals_s: Floats) -> Landmarks:
         """Foot, systolic peak and dicrotic notch of the pulses with these upstrokes.
@@ -150,35 +144,81 @@ class Pulse:
         The foot is where the tangent at the steepest point meets the preceding minimum. The notch
         is a true dip after the peak, deeper than the noise; a mere shoulder is not one.
         """
-        found = _landmarks(self.smooth, upstrokes_s * RATE_HZ, intervals_s * RATE_HZ)
-        foot_s, peak_s, notch_s = found[:3] / RATE_HZ
-        return Landmarks(foot_s, peak_s, notch_s, found[3], found[4])
+        found = np.full((len(upstrokes_s), 5), np.nan)
+        upstrokes, intervals = upstrokes_s * RATE_HZ, intervals_s * RATE_HZ
+        for beats in blocks(len(found), len(self.smooth) / max(1, len(found))):
+            _landmarks(self.smooth, upstrokes[beats], intervals[beats], found[beats])
+        foot, peak, notch, diastolic, systolic = found.T.copy()
+        return Landmarks(foot / RATE_HZ, peak / RATE_HZ, notch / RATE_HZ, diastolic, systolic)
 
     def means(self, start_s: Floats, length_s: Floats) -> Floats:
-        totals = np.cumsum(self.smooth) / RATE_HZ
+        totals, before = allocate(len(self.smooth)), 0.0
+        for block in blocks(len(totals)):
+            totals[block] = np.cumsum(np.r_[before, self.smooth[block]])[1:]
+            before = totals[block.stop - 1]
         first, last = (cut(totals, RATE_HZ, time_s) for time_s in (start_s, start_s + length_s))
-        return np.asarray((last - first) / length_s)
+        return np.asarray((last - first) / (length_s * RATE_HZ))
 
     def _usual_rise(self, times_s: Floats) -> Floats:
-        step = _BLOCK // 4
-        highest = np.maximum.reduceat(self.rise, np.arange(0, len(self.rise), step))
+        usual, floor = self._usual_rises
+        return np.maximum(cut(usual, RATE_HZ / _STEP, times_s - _STEP / RATE_HZ / 2), floor)
+
+    @cached_property
+    def _usual_rises(self) -> tuple[Floats, float]:
+        """One for each `_STEP` samples, and the least that any may be."""
+        highest = _by_window(lambda rise: rise.max(axis=1), self.rise, _STEP)
+        if len(rest := self.rise[len(highest) * _STEP :]):
+            highest = np.append(highest, rest.max())
         usual = median_filter(maximum_filter1d(highest, 3), 9, mode="mirror")
         # Without a floor, the noise of a stretch with no pulse would be scaled up into beats.
-        floor = 0.08 * np.percentile(usual[usual > 0], 75) if usual.max() > 0 else 1.0
-        return np.maximum(cut(usual, RATE_HZ / step, times_s - step / RATE_HZ / 2), floor)
+        return usual, float(0.08 * np.percentile(usual[usual > 0], 75)) if usual.max() > 0 else 1.0
 
 
 def smooth_pulse(samples: Floats, rate_hz: float) -> Pulse:
     # Few lobes, so that the filter cannot ring: a ripple would pass for a notch.
     smooth = resample(samples, rate_hz, RATE_HZ, cutoff_hz=25.0, lobes=3)
-    held = np.pad(smooth, _RISE_SAMPLES, mode="edge")
-    rise = held[2 * _RISE_SAMPLES :] - held[: -2 * _RISE_SAMPLES]
-    rise[np.abs(rise) <= 1e-9 * np.abs(smooth).max()] = 0.0
-    lost_s = runs(~np.isfinite(samples)) / rate_hz
-    if len(lost_s):
-        time_s = np.arange(len(smooth), dtype=float) / RATE_HZ
-        rise[overlap_s(lost_s, time_s - 0.04, time_s + 0.04) > 0.05] = 0.0
+    rise, lost_s = map_blocks(_rise, smooth, _RISE_SAMPLES), lost_runs(samples) / rate_hz
+    rounding = 1e-9 * np.abs(extremes(smooth)).max()
+    for block in blocks(len(rise)):
+        still = np.abs(rise[block]) <= rounding
+        if len(lost_s):
+            time_s = np.arange(block.start, block.stop) / RATE_HZ
+            still |= overlap_s(lost_s, time_s - 0.04, time_s + 0.04) > 0.05
+        rise[block][still] = 0.0
     return Pulse(smooth, rise)
+
+
+def _rise(smooth: Floats) -> Floats:
+    held = np.pad(smooth, _RISE_SAMPLES, mode="edge")
+    return held[2 * _RISE_SAMPLES :] - held[: -2 * _RISE_SAMPLES]
+
+
+def _by_window(measure: Callable[[Floats], Floats], samples: Floats, size: int = _WINDOW) -> Floats:
+    """One value for each whole window of that many samples. `measure` takes them as rows."""
+    windows = samples[: len(samples) // size * size].reshape(-1, size)
+    return np.concatenate([measure(windows[rows]) for rows in blocks(len(windows), 4 * size)])
+
+
+def _skewness(windows: Floats) -> Floats:
+    level = detrend(windows)
+    squares = level * level
+    cubed_sd = np.maximum(squares.mean(axis=1) ** 1.5, 1e-300)
+    return np.asarray(np.mean(squares * level, axis=1) / cubed_sd)
+
+
+def _fast_rates_bpm(windows: Floats) -> Floats:
+    slope, lags = np.gradient(windows, axis=1), np.arange(_WINDOW // 3)
+    spectrum = np.fft.rfft(slope - slope.mean(axis=1, keepdims=True), _FFT_POINTS)
+    sums = np.fft.irfft(spectrum * spectrum.conj())[:, : len(lags)] / (_WINDOW - lags)
+    alike = sums / np.maximum(sums[:, :1], 1e-300)
+    # A large dicrotic wave repeats the upstroke too, but less well than the next beat does.
+    least = np.maximum(0.6, alike[:, _SHORTEST_PERIOD:].max(axis=1, keepdims=True) - 0.15)
+    peaks = (alike == maximum_filter1d(alike, 3)) & (alike > least) & (lags > 0)
+    first = peaks.argmax(axis=1)
+    near = np.take_along_axis(alike, np.clip(first[:, None] + [-1, 0, 1], 0, lags[-1]), axis=1)
+    period = np.maximum(1, first + peak_position(near, np.array([-1.0, 0.0, 1.0])))
+    rate_bpm = 60 * RATE_HZ / period
+    return np.where((first >= _SHORTEST_PERIOD) & (rate_bpm > FASTEST_BPM), rate_bpm, 0.0)
 
 
 def _smaller_than_neighbours(size: Floats) -> Bools:
@@ -186,14 +226,12 @@ def _smaller_than_neighbours(size: Floats) -> Bools:
     return np.asarray(size < 0.8 * np.minimum(padded[:-2], padded[2:]))
 
 
-@kernel
-def _past_dicrotic_waves(time_s: Floats, rise: Floats, taken: Bools) -> Bools:
+def _past_dicrotic_waves(time_s: list[float], rise: list[float], taken: list[bool]) -> list[bool]:
     """Correct which waves are `taken` for beats, where each beat has two of about one size.
 
     In a strain the dicrotic wave grows as large as the pulse. It does so over several beats, while
     the heart keeps its pace, so the wave that comes when the beat is due is the beat.
     """
-    taken = taken.copy()
     third = second = last = -1
     for wave in range(len(time_s)):
         if not taken[wave]:
@@ -202,10 +240,10 @@ def _past_dicrotic_waves(time_s: Floats, rise: Floats, taken: Bools) -> Bools:
             usual_s = time_s[last] - time_s[second]
             due_s = time_s[last] + usual_s
             steady = abs(time_s[second] - time_s[third] - usual_s) < 0.2 * usual_s
-            twofold = last > second + 1 and rise[second + 1 : last].max() > 0.5 * rise[wave]
             steady &= usual_s > _DICROTIC_LAG_S
-            if steady and twofold and abs(time_s[wave] - due_s) > 0.2 * usual_s:
-                due = last + np.abs(time_s[last : wave + 8] - due_s).argmin()
+            off_time = steady and abs(time_s[wave] - due_s) > 0.2 * usual_s
+            if off_time and max(rise[second + 1 : last], default=0.0) > 0.5 * rise[wave]:
+                due = last + int(np.abs(np.array(time_s[last : wave + 8]) - due_s).argmin())
                 lag_s = time_s[wave] - time_s[last if due > wave else due]
                 on_time = abs(time_s[due] - due_s) < 0.15 * usual_s
                 if on_time and lag_s < _DICROTIC_LAG_S and rise[due] > 0.5 * rise[wave]:
@@ -218,8 +256,8 @@ def _past_dicrotic_waves(time_s: Floats, rise: Floats, taken: Bools) -> Bools:
 
 
 @kernel
-def _landmarks(smooth: Floats, upstrokes: Floats, intervals: Floats) -> Floats:
-    found = np.full((5, len(upstrokes)), np.nan)
+def _landmarks(smooth: Floats, upstrokes: Floats, intervals: Floats, found: Floats) -> None:
+    """Fill a row of `found` for each beat, as `Landmarks` lists them but with times in samples."""
     for beat in range(len(upstrokes)):
         if not 0.06 * RATE_HZ <= upstrokes[beat] < len(smooth) - 0.06 * RATE_HZ:
             continue
@@ -239,8 +277,8 @@ def _landmarks(smooth: Floats, upstrokes: Floats, intervals: Floats) -> Floats:
             if smooth[i] > smooth[peak]:
                 peak = i
         foot = steepest - (smooth[steepest] - smooth[trough]) / slope
-        found[0, beat], found[1, beat] = foot, peak
-        found[3, beat], found[4, beat] = smooth[trough], smooth[peak]
+        found[beat, 0], found[beat, 1] = foot, peak
+        found[beat, 3], found[beat, 4] = smooth[trough], smooth[peak]
 
         # Late diastole is nearly straight, so its bends measure the noise.
         bends, count = 0.0, 0
@@ -254,5 +292,4 @@ def _landmarks(smooth: Floats, upstrokes: Floats, intervals: Floats) -> Floats:
                     if smooth[j] < smooth[i]:
                         break
                     if smooth[j] - smooth[i] > deepest:
-                        found[2, beat], deepest = i, smooth[j] - smooth[i]
-    return found
+                        found[beat, 2], deepest = i, smooth[j] - smooth[i]
