@@ -12,6 +12,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any, TypeVar, cast
 from weakref import WeakSet
 
 import numpy as np
@@ -20,6 +21,8 @@ from cuffwave._numerics import Floats, Ints
 
 BLOCK_SAMPLES = 2**18
 _MOST_IN_MEMORY = 2**23  # samples of one signal: 67 MB, or 2.3 hours at 1 kHz
+
+_Rows = TypeVar("_Rows", bound=np.ndarray[Any, Any])
 
 _maps: WeakSet[mmap.mmap] = WeakSet()
 _lock = threading.Lock()
@@ -74,3 +77,18 @@ def pick(samples: Floats, index: Ints) -> Floats:
     """`samples[index]`, for an index that rises."""
     spacing = len(samples) / max(1, len(index))
     return np.concatenate([samples[index[rows]] for rows in blocks(len(index), spacing)])
+
+
+def stack_blocks(function: Callable[[slice], _Rows], count: int, samples_each: float) -> _Rows:
+    """What `function` gives for each block of `count` rows, as one array."""
+    result = None
+    for block in blocks(count, samples_each):
+        rows = function(block)
+        if block.stop - block.start == count:
+            return rows
+        if result is None:
+            size = count * rows[0].nbytes
+            flat = allocate(-(-size // 8)).view(np.uint8)[:size].view(rows.dtype)
+            result = flat.reshape(count, *rows.shape[1:])
+        result[block] = rows
+    return cast(_Rows, result)

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d
 
-from cuffwave._numerics import Floats, Ints
+from cuffwave._blocks import blocks as column_blocks
+from cuffwave._blocks import stack_blocks
+from cuffwave._numerics import Floats, Ints, parallel_map
 from cuffwave.signals.gaps import runs
 from cuffwave.signals.series import Difference, compare_means, winsorize
 from cuffwave.sysid.artery.noise import fit_fixed_model
 from cuffwave.sysid.artery.pressure import explain_by_pressure
-from cuffwave.sysid.artery.responses import LAGS_S, Spectra
+from cuffwave.sysid.artery.responses import LAGS_S, ROW_SAMPLES, Spectra
 from cuffwave.sysid.artery.surrogates import FEWEST_BEATS, Block
 from cuffwave.sysid.artery.transit import Transit
 from cuffwave.sysid.cardiac.phases import Comparison
@@ -62,7 +65,7 @@ class Contrast:
     impulse_margin: Floats | None = field(default=None, repr=False)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Estimates:
     """The accepted beats' responses, and what is needed to identify them again."""
 
@@ -71,9 +74,28 @@ class Estimates:
     transit: Transit
     has_reflection: bool
 
-    def reflection(self, spectra: Spectra) -> Floats:
-        shift_s = self.transit.identified.shift_s
-        return spectra.reflection(spectra.transit_s() + shift_s, shift_s)
+    def readings(self, spectra: Spectra) -> Floats:
+        """Of these or other responses: a column for each name in ARTERY, then one for each lag."""
+        impulse, reflection = spectra.impulse, spectra.reflection(self.transit.identified.shift_s)
+        if self.transit.is_curved:
+            # The size of a response is then the sensors', and only its shape is compared.
+            impulse = impulse * (self._usual_gain / spectra.low_gain()[:, None])
+        return np.column_stack((1000 * spectra.transit_s, *spectra.peak(), reflection, impulse))
+
+    @cached_property
+    def own_readings(self) -> Floats:
+        """Those of the accepted beats, with the transit time that is reported."""
+
+        def read(rows: slice) -> Floats:
+            found = self.readings(self.spectra[rows])
+            found[:, 0] = self.transit.corrected_ms[rows]
+            return found
+
+        return stack_blocks(read, len(self.spectra.values), ROW_SAMPLES)
+
+    @cached_property
+    def _usual_gain(self) -> float:
+        return float(np.median(self.spectra.low_gain()))
 
 
 def compare_phases(
@@ -89,8 +111,8 @@ def compare_phases(
     if has_level:
         plain |= {"systolic": systolic, "diastolic": diastolic}
     testable = [c for c in comparisons.values() if min(len(c.rest), len(c.rows)) >= FEWEST_BEATS]
-    contrasts = {}
-    for label, pair in comparisons.items():
+
+    def contrast(pair: Comparison) -> Contrast:
         changes = dict.fromkeys((*ARTERY, UNEXPLAINED, *CIRCULATION), Change())
         lags: dict[str, Any] = {}
         for name, column in plain.items():
@@ -104,14 +126,15 @@ def compare_phases(
         if estimates and pair in testable:
             artery, lags = _artery(pair, estimates, len(testable), accepted if has_level else None)
             changes |= artery
-        contrasts[label] = Contrast(
+        return Contrast(
             against=pair.against,
             beats=len(pair.rows),
             rest_beats=len(pair.rest),
             changes=changes,
             **lags,
         )
-    return contrasts
+
+    return dict(zip(comparisons, parallel_map(contrast, list(comparisons.values())), strict=True))
 
 
 def _artery(
@@ -121,18 +144,15 @@ def _artery(
     if not all(sides):
         return {}, {}
     transit, lags = estimates.transit, slice(len(ARTERY), None)
-    before, after = (
-        _readings(estimates, estimates.spectra[rows]) for rows in (pair.rest, pair.rows)
-    )
-    before[:, 0], after[:, 0] = transit.corrected_ms[pair.rest], transit.corrected_ms[pair.rows]
+    readings = estimates.own_readings
+    difference, at_rest = _compare_readings(readings, pair)
     bias, bias_se = _estimator_bias(pair, sides, estimates)
     least = np.repeat(_LEAST_SE, (1, 1, 1, 1, len(LAGS_S)))
-    least[1] *= before[:, 1].mean()
-    least[lags] *= np.abs(before[:, lags].mean(axis=0)).max()
+    least[1] *= at_rest[1]
+    least[lags] *= np.abs(at_rest[lags]).max()
     if transit.is_curved:
         least[1:] *= _CURVED_FACTOR
     systematic_se = np.hypot(bias_se, least)
-    difference = compare_means(before, after)
     left_ms = [
         each.left_ms[pair.rows].mean() - each.left_ms[pair.rest].mean() for each in transit.findings
     ]
@@ -157,7 +177,8 @@ def _artery(
         changes |= {
             n: replace(changes[n], p_value=math.nan, changed=False, withheld=why) for n in names
         }
-    if any(estimates.spectra.is_resonance(side[:, 2]).mean() < 0.8 for side in (before, after)):
+    resonant = estimates.spectra.is_resonance(readings[:, 2])
+    if min(resonant[pair.rest].mean(), resonant[pair.rows].mean()) < 0.8:
         changes["resonance_hz"] = Change()
     if not estimates.has_reflection:
         changes["reflection"] = Change()
@@ -173,21 +194,29 @@ def _artery(
     return changes, {"changed_lags_s": spans_s, "impulse_change": change, "impulse_margin": margin}
 
 
+def _compare_readings(readings: Floats, pair: Comparison) -> tuple[Difference, Floats]:
+    """The difference of each column, and its plain mean at rest."""
+    parts = []
+    for columns in column_blocks(readings.shape[1], len(readings) / 8):
+        before, after = readings[pair.rest, columns], readings[pair.rows, columns]
+        parts.append((*astuple(compare_means(before, after)), before.mean(axis=0)))
+    *figures, at_rest = np.hstack(parts)
+    return Difference(*figures), at_rest
+
+
 def _estimator_bias(
     pair: Comparison, sides: list[list[Block]], estimates: Estimates
 ) -> tuple[Floats, Floats]:
     """What the models would make of the two phases' pulses and noise, were the artery the same."""
     transit, random = estimates.transit, np.random.default_rng(0)
-    settings = transit.identified.settings
-    model = fit_fixed_model(
-        (block.moments for side in sides for block in side), settings.fit_rate_hz
-    )
+    rate_hz = transit.identified.settings.fit_rate_hz
+    model = fit_fixed_model((block.moments for side in sides for block in side), rate_hz)
     unchanged = []
     for rows, blocks in zip((pair.rest, pair.rows), sides, strict=True):
         parts = [block.only(np.isin(block.rows, rows)) for block in blocks]
         copies = math.ceil(_SURROGATES_A_SIDE / sum(len(part.rows) for part in parts))
-        spectra = (part.surrogates(model, settings, copies, random) for part in parts)
-        unchanged.append(winsorize(np.vstack([_readings(estimates, each) for each in spectra])))
+        spectra = (part.surrogates(model, copies, random) for part in parts)
+        unchanged.append(winsorize(np.vstack([estimates.readings(each) for each in spectra])))
     bias, count = unchanged[1].mean(axis=0) - unchanged[0].mean(axis=0), len(ARTERY)
     # Where in lag the bias crosses zero is itself unsure.
     reach = np.r_[np.abs(bias[:count]), maximum_filter1d(np.abs(bias[count:]), _LOBE_LAGS)]
@@ -202,7 +231,7 @@ def _estimator_bias(
 
 def _feet_disagree_ms(pair: Comparison, transit: Transit) -> float:
     """Half of what the feet do not confirm. They err in other ways, unless a fault moves them."""
-    if any(each.kind == "sensor_curve" and each.corrected for each in transit.findings):
+    if transit.is_straightened:
         return 0.0
     apart_ms = transit.raw_ms - transit.identified.accepted("foot_to_foot_ms")
     return float(np.median(apart_ms[pair.rows]) - np.median(apart_ms[pair.rest])) / 2
@@ -210,19 +239,9 @@ def _feet_disagree_ms(pair: Comparison, transit: Transit) -> float:
 
 def _blocks_with(rows: Ints, blocks: Sequence[Block]) -> list[Block]:
     """A few of the blocks that hold these rows, spread over them."""
-    holding = [block for block in blocks if np.isin(block.rows, rows).any()]
+    wanted = set(rows.tolist())
+    holding = [block for block in blocks if not wanted.isdisjoint(block.rows.tolist())]
     return holding[:: math.ceil(len(holding) / 5) or 1]
-
-
-def _readings(estimates: Estimates, spectra: Spectra) -> Floats:
-    """A column for each name in ARTERY, then one for each lag."""
-    impulse = spectra.impulse(LAGS_S)
-    if estimates.transit.is_curved:
-        # The size of a response is then the sensors', and only its shape is compared.
-        impulse *= np.median(estimates.spectra.low_gain()) / spectra.low_gain()[:, None]
-    return np.column_stack(
-        (1000 * spectra.transit_s(), *spectra.peak(), estimates.reflection(spectra), impulse)
-    )
 
 
 def _change(difference: Difference, column: int, tests: int) -> Change:

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import map_coordinates
 from scipy.special import chdtrc
 
-from cuffwave._numerics import Floats, Ints, kernel, kernel_part, parallel_map
+from cuffwave._blocks import blocks, stack_blocks
+from cuffwave._numerics import Bools, Floats, Ints, kernel, parallel_map
 from cuffwave.sessions import Channel
 from cuffwave.signals.filters import one_pole_low_pass
 from cuffwave.signals.resampling import resample
@@ -102,87 +105,33 @@ def simulated_fit_percent(pair: Pair, windows: Ints, models: Models) -> Floats:
     The simulation starts from the samples before the window and is then driven by the input
     alone. The constant is taken afresh on each window, as a baseline is not part of the artery.
     """
-    return _simulated_fit(pair.y, pair.u, windows, models.a, models.b)
+
+    def fit_percent(beats: _Simulated) -> Floats:
+        mean = beats.measured.mean(axis=1, where=beats.inside, keepdims=True)
+        centred = (beats.measured - mean) * beats.inside
+        with np.errstate(all="ignore"):  # an unstable model, or a flat pulse
+            missed = np.vecdot(beats.error, beats.error) / np.vecdot(centred, centred)
+        return np.asarray(100 * (1 - np.sqrt(missed)))
+
+    return _of_simulations(fit_percent, pair, windows, models)
 
 
 def whiteness_p(pair: Pair, windows: Ints, models: Models) -> Floats:
     """The Ljung-Box p-value of each beat's residual. A small one means that structure is left."""
-    na = models.structure[:, 0]
-    lags = np.maximum(np.minimum((windows[:, 1] - windows[:, 0]) // 4, 20), na + 1)
-    return np.asarray(
-        chdtrc(lags - na, _ljung_box(pair.y, pair.u, windows, models.a, models.b, lags))
-    )
+    na, count = models.structure[:, 0], np.diff(windows)
+    lags = np.maximum(np.minimum(count[:, 0] // 4, 20), na + 1)
+    each_lag = np.arange(lags.max(initial=0) + 1)
 
+    def autocovariance(beats: _Simulated) -> Floats:
+        padded = np.pad(beats.residual, ((0, 0), (0, each_lag[-1])))
+        later = sliding_window_view(padded, beats.residual.shape[1], axis=1)
+        return np.asarray(np.vecdot(later, beats.residual[:, None]))
 
-@kernel_part
-def _residual(y: Floats, u: Floats, start: int, stop: int, a: Floats, b: Floats) -> Floats:
-    """A y - B u over the window, less its mean."""
-    residual, mean = np.empty(stop - start), 0.0
-    for t in range(start, stop):
-        residual[t - start] = 0.0
-        for i in range(len(a)):
-            residual[t - start] += a[i] * y[t - i]
-        for i in range(len(b)):
-            residual[t - start] -= b[i] * u[t - i]
-        mean += residual[t - start] / (stop - start)
-    for t in range(stop - start):
-        residual[t] -= mean
-    return residual
-
-
-@kernel_part
-def _simulation_error(y: Floats, u: Floats, start: int, stop: int, a: Floats, b: Floats) -> Floats:
-    """The residual, passed through 1/A from rest."""
-    error = _residual(y, u, start, stop, a, b)
-    for t in range(stop - start):
-        for i in range(1, min(t + 1, len(a))):
-            error[t] -= a[i] * error[t - i]
-    return error
-
-
-@kernel
-def _simulated_fit(y: Floats, u: Floats, windows: Ints, a: Floats, b: Floats) -> Floats:
-    fits = np.empty(len(windows))
-    for beat in range(len(windows)):
-        start, stop = windows[beat, 0], windows[beat, 1]
-        error = _simulation_error(y, u, start, stop, a[beat], b[beat])
-        mean = missed = total = 0.0
-        for t in range(stop - start):
-            missed += error[t] ** 2
-            mean += y[start + t] / (stop - start)
-        for t in range(start, stop):
-            total += (y[t] - mean) ** 2
-        fits[beat] = 100 * (1 - math.sqrt(missed / total))
-    return fits
-
-
-@kernel
-def _simulate(y: Floats, u: Floats, windows: Ints, a: Floats, b: Floats, into: Floats) -> None:
-    at = 0
-    for beat in range(len(windows)):
-        start, stop = windows[beat, 0], windows[beat, 1]
-        error = _simulation_error(y, u, start, stop, a[beat], b[beat])
-        for t in range(stop - start):
-            into[0, at], into[1, at] = y[start + t], error[t]
-            at += 1
-
-
-@kernel
-def _ljung_box(y: Floats, u: Floats, windows: Ints, a: Floats, b: Floats, lags: Ints) -> Floats:
-    statistic = np.empty(len(windows))
-    for beat in range(len(windows)):
-        statistic[beat] = 0.0
-        residual = _residual(y, u, windows[beat, 0], windows[beat, 1], a[beat], b[beat])
-        count, energy = len(residual), 0.0
-        for lag in range(lags[beat] + 1):
-            product = 0.0
-            for t in range(lag, count):
-                product += residual[t] * residual[t - lag]
-            if lag == 0:
-                energy = product
-            else:
-                statistic[beat] += count * (count + 2) * (product / energy) ** 2 / (count - lag)
-    return statistic
+    products = _of_simulations(autocovariance, pair, windows, models)
+    with np.errstate(all="ignore"):  # an exact fit
+        terms = count * (count + 2) * (products / products[:, :1]) ** 2 / (count - each_lag)
+    statistic = terms.sum(axis=1, where=(each_lag > 0) & (each_lag <= lags[:, None]))
+    return np.asarray(chdtrc(lags - na, statistic))
 
 
 def simulate_beats(pair: Pair, windows: Ints, a: Floats, b: Floats) -> Floats:
@@ -190,6 +139,59 @@ def simulate_beats(pair: Pair, windows: Ints, a: Floats, b: Floats) -> Floats:
 
     The first row is the distal pulse, and the second what each model leaves of it.
     """
-    pulses = np.empty((2, int(np.diff(windows).sum())))
-    _simulate(pair.y, pair.u, windows, a, b, pulses)
-    return pulses
+    pieces = (
+        _simulate(pair, windows[rows], a[rows], b[rows])
+        for rows in blocks(len(windows), _longest(windows))
+    )
+    return np.hstack([(each.measured[each.inside], each.error[each.inside]) for each in pieces])
+
+
+class _Simulated(NamedTuple):
+    """One row a beat, and zero after its end."""
+
+    inside: Bools
+    measured: Floats
+    residual: Floats  # A y - B u, less its mean
+    error: Floats  # the residual, passed through 1/A from rest
+
+
+def _of_simulations(
+    measure: Callable[[_Simulated], Floats], pair: Pair, windows: Ints, models: Models
+) -> Floats:
+    return stack_blocks(
+        lambda rows: measure(_simulate(pair, windows[rows], models.a[rows], models.b[rows])),
+        len(windows),
+        4 * _longest(windows),
+    )
+
+
+def _longest(windows: Ints) -> int:
+    return int(np.diff(windows).max(initial=1))
+
+
+def _simulate(pair: Pair, windows: Ints, a: Floats, b: Floats) -> _Simulated:
+    inside = np.arange(_longest(windows)) < np.diff(windows)
+    series = np.zeros((3, *inside.shape))
+    _run_models(pair.y, pair.u, windows, a, b, series)
+    return _Simulated(inside, *series)
+
+
+@kernel
+def _run_models(y: Floats, u: Floats, windows: Ints, a: Floats, b: Floats, into: Floats) -> None:
+    for beat in range(len(windows)):
+        start, count, mean = windows[beat, 0], windows[beat, 1] - windows[beat, 0], 0.0
+        for t in range(count):
+            residual = 0.0
+            for i in range(a.shape[1]):
+                residual += a[beat, i] * y[start + t - i]
+            for i in range(b.shape[1]):
+                residual -= b[beat, i] * u[start + t - i]
+            into[0, beat, t] = y[start + t]
+            into[1, beat, t] = residual
+            mean += residual / count
+        for t in range(count):
+            into[1, beat, t] = error = into[1, beat, t] - mean
+            for i in range(1, a.shape[1]):
+                if i <= t:
+                    error -= a[beat, i] * into[2, beat, t - i]
+            into[2, beat, t] = error

@@ -21,7 +21,7 @@ from cuffwave.sysid.artery.fitting import (
     simulated_fit_percent,
     whiteness_p,
 )
-from cuffwave.sysid.artery.responses import frequency_responses
+from cuffwave.sysid.artery.responses import still_ringing
 from cuffwave.sysid.artery.settings import Settings
 from cuffwave.sysid.cardiac import screening
 from cuffwave.sysid.cardiac.beats import WEAKEST_PULSE, Beats
@@ -81,25 +81,29 @@ def identify(
     windows = placed.windows[rows]
     pair = resample_pair(proximal.channel, distal.channel, shift_s, settings)
     models = fit_beats(pair, windows, settings, progress)
+    fitted = _model_columns(pair, windows, models)
     verdicts.reject(rows[~models.stable], "unstable")
-    sound = rows[models.stable]
+    sound, own_fit = rows[models.stable], fitted["fit_percent"][models.stable]
     pulses = (proximal, beats.upstroke_s[sound]), (distal, arrival_s[sound])
-    moved = _disturbed(pair, placed.windows[sound], models[models.stable], settings, *pulses)
+    moved = _disturbed(
+        pair, placed.windows[sound], models[models.stable], own_fit, settings, *pulses
+    )
     verdicts.reject(sound[moved], "movement")
     if settings.method == "upstroke" and len(sound) >= 5:
         away_s = np.abs(foot_to_foot_s[sound] - local_median(foot_to_foot_s[sound], 5))
         verdicts.reject(sound[away_s > max(0.06, 8 * scatter(foot_to_foot_s[sound]))], "movement")
-    verdicts.reject(rows[_poor(pair, windows, models, settings)], "poor fit")
-    if (restored := beats.restored[rows]).any():
-        grows = frequency_responses(models[restored], rate_hz).grows()
-        verdicts.reject(rows[restored][grows], "poor fit", even_restored=True)
+    ringing = still_ringing(models, rate_hz)
+    verdicts.reject(
+        rows[ringing | ~(fitted["fit_percent"] >= settings.min_fit_percent)], "poor fit"
+    )
+    verdicts.reject(rows[ringing & beats.restored[rows]], "poor fit", even_restored=True)
     accepted = verdicts.accepted
     kept = accepted[rows]
 
     adjoining = np.diff(beats.upstroke_s) <= LONGEST_INTERVAL_S
     followed = np.r_[accepted[1:] & adjoining, False][accepted]
     columns |= beat_columns(beats, placed, verdicts)
-    columns |= {n: spread(v, rows, count) for n, v in _model_columns(pair, windows, models).items()}
+    columns |= {n: spread(v, rows, count) for n, v in fitted.items()}
     columns["foot_to_foot_ms"] = np.where(accepted, 1000 * foot_to_foot_s, np.nan)
     return Identified(columns, pair, windows[kept], models[kept], followed, shift_s, settings)
 
@@ -122,7 +126,8 @@ def refit(
     shift_s = identified.shift_s - lead / settings.fit_rate_hz
     pair = resample_pair(proximal, distal, shift_s, settings, late)
     models = fit_beats(pair, windows, settings)
-    failed = ~models.stable | _poor(pair, windows, models, settings)
+    fits = simulated_fit_percent(pair, windows, models) >= settings.min_fit_percent
+    failed = ~models.stable | ~fits | still_ringing(models, settings.fit_rate_hz)
     own = identified.models[failed]
     models.put(
         failed,
@@ -164,11 +169,6 @@ def _model_columns(pair: Pair, windows: Ints, models: Models) -> dict[str, Any]:
     }
 
 
-def _poor(pair: Pair, windows: Ints, models: Models, settings: Settings) -> Bools:
-    fits = simulated_fit_percent(pair, windows, models) >= settings.min_fit_percent
-    return ~fits | frequency_responses(models, settings.fit_rate_hz).grows()
-
-
 def _reject_faulty(
     verdicts: Verdicts,
     placed: Placement,
@@ -199,7 +199,12 @@ def _reject_too_short(verdicts: Verdicts, windows: Ints, settings: Settings) -> 
 
 
 def _disturbed(
-    pair: Pair, windows: Ints, models: Models, settings: Settings, *pulses: tuple[Site, Floats]
+    pair: Pair,
+    windows: Ints,
+    models: Models,
+    fit_percent: Floats,
+    settings: Settings,
+    *pulses: tuple[Site, Floats],
 ) -> Bools:
     """Beats spoilt by movement, given each site with the upstrokes of these beats.
 
@@ -223,6 +228,6 @@ def _disturbed(
     unlike = (missed > np.maximum(4 * usually_missed, 8.0)) | (
         odd & (missed > np.clip(2 * usually_missed, 5.0, 40.0))
     )
-    own_missed = 100 - simulated_fit_percent(pair, windows, models)
+    own_missed = 100 - fit_percent
     changing = (missed < 12.0) & (own_missed < 2.5 * local_median(own_missed, 41))
     return np.asarray(unlike & ~changing)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cuffwave._blocks import stack_blocks
 from cuffwave._numerics import Floats, Ints
 from cuffwave.signals.series import smooth_random_walk, smooth_surface
 from cuffwave.sysid.artery.alignment import WAVE_SPEEDS_M_S, Alignment
@@ -14,6 +15,7 @@ from cuffwave.sysid.artery.fitting import Pair, simulate_beats
 from cuffwave.sysid.artery.identification import Identified, next_fit_percent
 from cuffwave.sysid.artery.responses import (
     LAGS_S,
+    ROW_SAMPLES,
     STORED_HZ,
     Responses,
     Spectra,
@@ -103,8 +105,9 @@ def _responses(
     onset_s: Floats, models: Models, spectra: Spectra, assessed: Assessment, shift_s: float
 ) -> Responses:
     """Put the shift back, so that both responses carry the whole delay."""
-    stored = spectra.frequency_hz <= STORED_HZ
-    frequency_hz, impulse = spectra.frequency_hz[stored], spectra.impulse(LAGS_S)
+    stored = slice(np.count_nonzero(spectra.frequency_hz <= STORED_HZ))
+    frequency_hz, impulse = spectra.frequency_hz[stored], spectra.impulse
+    shift = np.exp(-2j * np.pi * frequency_hz * shift_s)
     return Responses(
         onset_s=onset_s,
         lag_s=LAGS_S + shift_s,
@@ -112,7 +115,9 @@ def _responses(
         impulse_se=assessed.impulse_se,
         impulse_smooth=smooth_surface(impulse, onset_s, assessed.transit_se_ms),
         frequency_hz=frequency_hz,
-        frequency_response=spectra.values[:, stored] * np.exp(-2j * np.pi * frequency_hz * shift_s),
+        frequency_response=stack_blocks(
+            lambda rows: spectra.values[rows, stored] * shift, len(onset_s), ROW_SAMPLES
+        ),
         frequency_response_se=assessed.response_se[:, stored],
         a=models.a,
         b=models.b,
@@ -140,24 +145,23 @@ def _columns(estimates: Estimates, assessed: Assessment) -> dict[str, Floats]:
     spectra, transit = estimates.spectra, estimates.transit
     onset_s, se_ms = transit.identified.accepted("onset_s"), assessed.transit_se_ms
     peak_gain, peak_hz = spectra.peak()
+    reflection = spectra.reflection(transit.identified.shift_s)
+    smooth_ms = smooth_random_walk(transit.corrected_ms[:, None], onset_s, se_ms)[:, 0]
     return {
         "next_fit_percent": next_fit_percent(transit.identified),
         "transit_ms": transit.corrected_ms,
         "transit_raw_ms": transit.raw_ms,
         "transit_se_ms": se_ms,
-        "transit_smooth_ms": smooth_random_walk(transit.corrected_ms[:, None], onset_s, se_ms)[
-            :, 0
-        ],
+        "transit_smooth_ms": smooth_ms,
         "peak_gain": peak_gain,
         "resonance_hz": np.where(spectra.is_resonance(peak_hz), peak_hz, np.nan),
-        "reflection": estimates.reflection(spectra) + (0 if estimates.has_reflection else np.nan),
+        "reflection": reflection + (0 if estimates.has_reflection else np.nan),
     }
 
 
 def _tube_columns(estimates: Estimates, assessed: Assessment) -> dict[str, Floats]:
     spectra, shift_s = estimates.spectra, estimates.transit.identified.shift_s
-    undone = np.exp(-2j * np.pi * spectra.frequency_hz * shift_s)
-    tubes = fit_tubes(Spectra(spectra.frequency_hz, spectra.values * undone), assessed.response_se)
+    tubes = fit_tubes(spectra, assessed.response_se, shift_s)
     return {
         "tube_transit_ms": 1000 * tubes.transit_s,
         "tube_reflection": tubes.reflection,

@@ -28,7 +28,9 @@ MOST_BEATS = 80
 @dataclass(frozen=True, slots=True, eq=False)
 class Block:
     rows: Ints  # among the accepted beats
-    beats: Snippets
+    pair: Pair
+    windows: Ints
+    settings: Settings
     sound: Bools  # no rejected beat lies within the fixed model's reach
     moments: Floats
     model: FixedModel
@@ -36,20 +38,22 @@ class Block:
     noise_scale: Floats  # of each beat's noise, relative to the block's
     relative_se: Floats  # how uncertain each beat is, relative to the block's usual
 
+    @property
+    def beats(self) -> Snippets:
+        """Cut afresh, since those of a whole day would take 200 MB."""
+        return _cut(self.pair, self.windows, self.settings)
+
     def only(self, kept: Bools) -> Self:
-        per_beat = ("rows", "beats", "sound", "noise_scale", "relative_se")
+        per_beat = ("rows", "windows", "sound", "noise_scale", "relative_se")
         return replace(self, **{name: getattr(self, name)[kept] for name in per_beat})
 
-    def surrogates(
-        self, model: FixedModel, settings: Settings, copies: int, random: np.random.Generator
-    ) -> Spectra:
+    def surrogates(self, model: FixedModel, copies: int, random: np.random.Generator) -> Spectra:
         """Identify each beat again, with this model for its artery and fresh noise on both pulses.
 
         The rows are all beats of the first copy, then of the second, and so on.
         """
-        beats, history = self.beats, settings.grid.history
-        kept = slice(beats.lead - history, beats.lead + beats.lengths.max())
-        u, y = beats.u[:, kept], model.output(beats.u)[:, kept]
+        beats, settings, history = self.beats, self.settings, self.settings.grid.history
+        u, y = (beats.with_history(rows, history) for rows in (beats.u, model.output(beats.u)))
         # Only the sum of the two noises can be measured. Each gets a share as large as its pulse.
         ratio = float(y.std() / u.std())
         length = 1 << (u.shape[1] + ORDER).bit_length()
@@ -65,22 +69,27 @@ class Block:
 
 
 def fit_block(rows: Ints, pair: Pair, windows: Ints, settings: Settings) -> Block:
-    rate_hz, history = settings.fit_rate_hz, max(settings.grid.history, ORDER)
-    beats = cut_snippets(pair, windows[rows], rate_hz, history)
+    rate_hz, beats = settings.fit_rate_hz, _cut(pair, windows[rows], settings)
     before, after = windows[np.maximum(rows - 1, 0), 1], windows[(rows + 1) % len(windows), 0]
     apart = np.maximum(np.abs(windows[rows, 0] - before), np.abs(after - windows[rows, 1]))
     sound = apart < 0.2 * rate_hz
     sound |= sound.sum() < max(FEWEST_BEATS - 2, len(rows) / 3)
     moments = beats[sound].moments()
     model = fit_fixed_model([moments], rate_hz)
-    noise = estimate_noise(compute_misfit(beats[sound], model))
-    own, steepness = noise.scale_and_steepness(compute_misfit(beats, model))
+    misfit = compute_misfit(beats, model)
+    noise = estimate_noise(misfit if sound.all() else compute_misfit(beats[sound], model))
+    own, steepness = noise.scale_and_steepness(misfit)
     # One beat measures its noise too roughly to be believed, unless that is far louder.
     noise_scale = np.maximum(local_median(own, 15), own / 1.5)
     relative_se = noise_scale / steepness
+    relative_se /= np.median(relative_se)
     return Block(
-        rows, beats, sound, moments, model, noise, noise_scale, relative_se / np.median(relative_se)
+        rows, pair, windows[rows], settings, sound, moments, model, noise, noise_scale, relative_se
     )
+
+
+def _cut(pair: Pair, windows: Ints, settings: Settings) -> Snippets:
+    return cut_snippets(pair, windows, settings.fit_rate_hz, max(settings.grid.history, ORDER))
 
 
 def split_into_blocks(rows: Ints) -> list[Ints]:

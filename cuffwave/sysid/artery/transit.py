@@ -16,7 +16,7 @@ from cuffwave.sysid.artery.identification import Identified, refit
 from cuffwave.sysid.artery.instruments import curves
 from cuffwave.sysid.artery.instruments.clocks import Course, find_clock_faults
 from cuffwave.sysid.artery.instruments.common_noise import find_common_noise
-from cuffwave.sysid.artery.instruments.finding import Finding, total_shift_ms
+from cuffwave.sysid.artery.instruments.finding import Finding, is_straightened, total_shift_ms
 from cuffwave.sysid.artery.responses import frequency_responses
 from cuffwave.sysid.artery.tube import fit_viscous_tubes
 from cuffwave.sysid.artery.upstrokes import Upstrokes, time_upstrokes
@@ -26,8 +26,8 @@ from cuffwave.sysid.cardiac.phases import phase_at
 
 _FEWEST_BEATS = 5
 _PRECISE_MS = 2.0  # how well the models must agree with the upstrokes from beat to beat
-# How unlike a tube the responses may be; and less where a monitor has delayed and filtered a pulse.
-_TUBE_MISFITS = (0.2, 0.06)
+_TUBE_MISFIT = 0.2  # how unlike a tube the responses may be
+_FILTERED_TUBE_MISFIT = 0.06  # where a monitor has delayed and filtered a pulse
 # The most that straightening may leave of the models' loss. It magnifies noise, which is allowed
 # for in sensors of volume; sensors of pressure are presumed straight.
 _LOSS_LEFT = (1.3, 0.9)
@@ -60,6 +60,10 @@ class Transit:
         return any(each.kind == "sensor_curve" for each in self.findings)
 
     @property
+    def is_straightened(self) -> bool:
+        return is_straightened(self.findings)
+
+    @property
     def models_corrected(self) -> bool:
         """Whether the responses are free of all that was found."""
         faults = self.faults
@@ -68,14 +72,31 @@ class Transit:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Reading:
-    delay_ms: Floats
+    """The delays of one pair of channels, and the models that they were read with."""
+
+    channels: tuple[Channel, Channel]
+    identified: Identified
     upstrokes: Upstrokes
+    delay_ms: Floats
+    edge_ms: Floats  # by the models alone
     echo_ms: Floats | None = None  # only of a tube
     model_share: float = 0.0
 
     @property
     def tube_like(self) -> bool:
         return self.echo_ms is not None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Instruments:
+    """What is known of the instruments, and so how far the models are believed."""
+
+    of_pressures: bool  # both sensors measure pressure, not volume
+    high_passed: bool  # by the cuff rig
+    filtered: bool  # a monitor has delayed a pulse, and so has changed its shape too
+    common_noise: bool  # it distorts the models, so only the upstrokes count
+    lag_s: float
+    late_ms: Floats  # what their timing adds to each beat; taken out of the models, not the pulses
 
 
 def estimate_transit(
@@ -88,70 +109,74 @@ def estimate_transit(
     baseline: tuple[Event, ...] = (),
 ) -> Transit:
     """Read the delays, find what the instruments add to them, and read again without that."""
-    onset_s, is_default = identified.accepted("onset_s"), identified.settings.method == "upstroke"
+    onset_s, channels = identified.accepted("onset_s"), (proximal.channel, distal.channel)
     noise = find_common_noise(proximal.pulse, distal.pulse, onset_s, alignment.lag_s)
-    worst_misfit = 0.0 if noise else _TUBE_MISFITS[bool(alignment.instrument_delay)]
-    raw = _read(identified, _slide(identified, proximal.pulse, distal.pulse), worst_misfit)
+    known = _Instruments(
+        of_pressures=proximal.is_pressure() and distal.is_pressure(),
+        high_passed=bool(holds),
+        filtered=bool(alignment.instrument_delay),
+        common_noise=bool(noise),
+        lag_s=alignment.lag_s,
+        late_ms=np.zeros(len(onset_s)),
+    )
+    raw = first = _read(
+        channels, identified, _slide(identified, proximal.pulse, distal.pulse), known
+    )
 
-    heights = [_log_height(identified, site) for site in ("proximal", "distal")]
-    if holds:  # one converter samples both of the rig's channels
-        timing = _mismatch(holds, len(onset_s))
-    else:
-        diastolic = identified.accepted("proximal_diastolic") if proximal.is_pressure() else None
-        course = Course(onset_s, raw.delay_ms, raw.echo_ms, diastolic, heights[0])
-        timing = find_clock_faults(course, phases, baseline)
-    late_ms = total_shift_ms(timing, len(onset_s))
-
-    final, reading, channels = identified, raw, (proximal.channel, distal.channel)
-    if late_ms.any():
-        final = refit(identified, *channels, late_ms)
-        reading = raw = _read(final, raw.upstrokes, worst_misfit, late_ms)
+    timing = _timing_faults(first, proximal, phases, holds, baseline)
+    known = replace(known, late_ms=total_shift_ms(timing, len(onset_s)))
+    if known.late_ms.any():
+        raw = _read(channels, refit(identified, *channels, known.late_ms), first.upstrokes, known)
 
     labels = np.unique(phase_at(phases, onset_s), return_inverse=True)[1]
-    group, curve = labels + (len(phases) + 1) * hold_at(holds, onset_s), None
-    of_pressures = proximal.is_pressure() and distal.is_pressure()
-    if found := _fit_curves(
-        identified,
-        channels,
-        raw.delay_ms - late_ms,
-        late_ms,
-        heights[0],
-        group,
-        of_pressures,
-        bool(holds),
-    ):
-        straight = (
-            found.straighten(channels[0], 0, 0.0),
-            found.straighten(channels[1], 1, alignment.lag_s),
-        )
-        trial = refit(identified, *straight, late_ms)
-        pulses = [smooth_pulse(each.samples, each.rate_hz) for each in straight]
-        again = _read(trial, _slide(trial, pulses[0], pulses[1]), worst_misfit, late_ms)
-        # The curves' own fit is stiffer than the beats' models, so those must gain by them too.
-        helps = np.median(trial.models.loss / final.models.loss) < _LOSS_LEFT[of_pressures]
-        if helps and (again.tube_like or found.misfit < _SOUND_MISFIT):
-            curve = _curve_finding(found, channels, raw.delay_ms - again.delay_ms, is_default)
-            channels, reading, final = straight, again, trial
-    if not (curve or noise) and (found or not raw.tube_like):
-        curve = _unknown_curves(dict(zip((proximal, distal), heights, strict=True)))
+    found = _fit_curves(raw, labels + (len(phases) + 1) * hold_at(holds, onset_s), known)
+    straight, curve = found and _read_straightened(identified, raw, found, known), None
+    if found and straight:
+        is_default = identified.settings.method == "upstroke"
+        curve = _curve_finding(found, channels, raw.delay_ms - straight.delay_ms, is_default)
+    elif not noise and (found or not raw.tube_like):
+        curve = _unknown_curves(identified, proximal, distal)
 
-    if not is_default:
-        spectra = frequency_responses(identified.models, identified.settings.fit_rate_hz)
-        edge_ms = 1000 * (spectra.transit_s() + identified.shift_s)
-        noise = noise and replace(noise, shift_ms=edge_ms - raw.delay_ms)
-        findings = tuple(filter(None, (*timing, curve, noise)))
-        return Transit(identified, edge_ms, edge_ms - late_ms, None, 1.0, raw.tube_like, findings)
-    if not (reading.tube_like or noise):
-        final = refit(identified, *channels, late_ms, borrow=True)
+    findings = tuple(filter(None, (*timing, curve, noise)))
+    if identified.settings.method == "upstroke":
+        return _by_upstrokes(identified, raw, straight or raw, findings, known)
+    return _by_models(first, raw, findings, known)
+
+
+def _by_upstrokes(
+    identified: Identified,
+    raw: _Reading,
+    best: _Reading,
+    findings: tuple[Finding, ...],
+    known: _Instruments,
+) -> Transit:
+    """The default method. Where the beats' own models are poor, they borrow from earlier beats."""
+    final = best.identified
+    if not (best.tube_like or known.common_noise):
+        final = refit(identified, *best.channels, known.late_ms, borrow=True)
+    corrected_ms = best.delay_ms - known.late_ms
     return Transit(
         final,
         raw.delay_ms,
-        reading.delay_ms - late_ms,
-        reading.upstrokes,
-        reading.model_share,
-        reading.tube_like,
-        tuple(filter(None, (*timing, curve, noise))),
+        corrected_ms,
+        best.upstrokes,
+        best.model_share,
+        best.tube_like,
+        findings,
     )
+
+
+def _by_models(
+    first: _Reading, raw: _Reading, findings: tuple[Finding, ...], known: _Instruments
+) -> Transit:
+    """The other methods keep the first models, whose edges common noise moves off the upstrokes."""
+    edge_ms = first.edge_ms
+    findings = tuple(
+        replace(each, shift_ms=edge_ms - raw.delay_ms) if each.kind == "common_noise" else each
+        for each in findings
+    )
+    corrected_ms = edge_ms - known.late_ms
+    return Transit(first.identified, edge_ms, corrected_ms, None, 1.0, raw.tube_like, findings)
 
 
 def _slide(identified: Identified, proximal: Pulse, distal: Pulse) -> Upstrokes:
@@ -160,31 +185,33 @@ def _slide(identified: Identified, proximal: Pulse, distal: Pulse) -> Upstrokes:
 
 
 def _read(
+    channels: tuple[Channel, Channel],
     identified: Identified,
     upstrokes: Upstrokes,
-    worst_misfit: float,
-    late_ms: Floats | float = 0.0,
+    known: _Instruments,
 ) -> _Reading:
     """The upstrokes give each beat's delay. In a tube, the models then correct its slow part.
 
     An echo overlaps the upstroke, so there the upstrokes overstate a change of the wall by up to a
-    third, and follow the bed too. `late_ms` was taken out of the models, but not of the pulses.
+    third, and follow the bed too.
     """
     onset_s, shift_s = identified.accepted("onset_s"), identified.shift_s
     spectra = frequency_responses(identified.models, identified.settings.fit_rate_hz)
-    delay_ms, edge_ms = 1000 * upstrokes.delay_s, 1000 * (spectra.transit_s() + shift_s) + late_ms
+    delay_ms = 1000 * upstrokes.delay_s
+    edge_ms = 1000 * (spectra.transit_s + shift_s) + known.late_ms
+    plain = _Reading(channels, identified, upstrokes, delay_ms, edge_ms)
     precise = len(onset_s) >= _FEWEST_BEATS and scatter(edge_ms - delay_ms) < _PRECISE_MS
-    tubes = fit_viscous_tubes(spectra, shift_s) if precise and worst_misfit else None
-    if tubes is None or np.median(tubes.misfit) > worst_misfit:
-        # Where the models are sound, their edge is nearer to the wave's front than the feet are.
-        level_ms = (
-            np.median(edge_ms - delay_ms) if precise and worst_misfit == _TUBE_MISFITS[0] else 0.0
-        )
-        return _Reading(delay_ms + level_ms, upstrokes)
-    beyond_ms = 1000 * (tubes.transit_s + tubes.delay_s) + late_ms - edge_ms
+    if known.common_noise or not precise:
+        return plain
+    tubes = fit_viscous_tubes(spectra, shift_s)
+    if np.median(tubes.misfit) > (_FILTERED_TUBE_MISFIT if known.filtered else _TUBE_MISFIT):
+        # Unless a filter moved it, the models' edge is nearer to the wave's front than the feet.
+        level_ms = 0.0 if known.filtered else np.median(edge_ms - delay_ms)
+        return replace(plain, delay_ms=delay_ms + level_ms)
+    beyond_ms = 1000 * (tubes.transit_s + tubes.delay_s) + known.late_ms - edge_ms
     model_ms = edge_ms + _TUBE_SHARE * (beyond_ms - np.median(beyond_ms))
     blended_ms, share = _blend(onset_s, delay_ms, model_ms)
-    return _Reading(blended_ms, upstrokes, 1000 * tubes.transit_s, share)
+    return replace(plain, delay_ms=blended_ms, echo_ms=1000 * tubes.transit_s, model_share=share)
 
 
 def _blend(onset_s: Floats, upstroke_ms: Floats, model_ms: Floats) -> tuple[Floats, float]:
@@ -210,6 +237,26 @@ def _log_height(identified: Identified, site: str) -> Floats:
     return np.asarray(np.log(np.maximum(height, 1e-300)))
 
 
+def _timing_faults(
+    reading: _Reading,
+    proximal: Site,
+    phases: tuple[Event, ...],
+    holds: Holds | None,
+    baseline: tuple[Event, ...],
+) -> list[Finding]:
+    if holds:  # one converter samples both of the rig's channels
+        return _mismatch(holds, len(reading.delay_ms))
+    identified = reading.identified
+    course = Course(
+        identified.accepted("onset_s"),
+        reading.delay_ms,
+        reading.echo_ms,
+        identified.accepted("proximal_diastolic") if proximal.is_pressure() else None,
+        _log_height(identified, "proximal"),
+    )
+    return find_clock_faults(course, phases, baseline)
+
+
 def _mismatch(holds: Holds, beats: int) -> list[Finding]:
     if holds.mismatch is None:
         return []
@@ -228,37 +275,42 @@ def _mismatch(holds: Holds, beats: int) -> list[Finding]:
     ]
 
 
-def _fit_curves(
-    identified: Identified,
-    channels: tuple[Channel, Channel],
-    delay_ms: Floats,
-    late_ms: Floats,
-    log_height: Floats,
-    group: Ints,
-    of_pressures: bool,
-    high_passed: bool,
-) -> curves.Curves | None:
+def _fit_curves(raw: _Reading, group: Ints, known: _Instruments) -> curves.Curves | None:
     """At one rate for every method, and with the same lag left between the pulses."""
+    identified, delay_ms = raw.identified, raw.delay_ms - known.late_ms
     settings = replace(
         identified.settings, fit_rate_hz=curves.RATE_HZ, cutoff_hz=0.45 * curves.RATE_HZ
     )
     shift_s = float(np.median(delay_ms)) / 1000 - curves.LAG / curves.RATE_HZ
-    pair = resample_pair(
-        *channels,
-        shift_s,
-        settings,
-        (identified.accepted("onset_s"), late_ms),
-    )
+    late = identified.accepted("onset_s"), known.late_ms
     windows = np.round(identified.windows * curves.RATE_HZ / identified.settings.fit_rate_hz)
     return curves.fit_curves(
-        pair,
+        resample_pair(*raw.channels, shift_s, settings, late),
         windows.astype(np.int64),
         delay_ms,
-        log_height,
+        _log_height(identified, "proximal"),
         group,
-        of_pressures=of_pressures,
-        high_passed=high_passed,
+        of_pressures=known.of_pressures,
+        high_passed=known.high_passed,
     )
+
+
+def _read_straightened(
+    identified: Identified, raw: _Reading, found: curves.Curves, known: _Instruments
+) -> _Reading | None:
+    """None if the straightened pulses do not bear the curves out."""
+    channels = (
+        found.straighten(raw.channels[0], 0, 0.0),
+        found.straighten(raw.channels[1], 1, known.lag_s),
+    )
+    trial = refit(identified, *channels, known.late_ms)
+    # The curves' own fit is stiffer than the beats' models, so those must gain by them too.
+    left = np.median(trial.models.loss / raw.identified.models.loss)
+    if not left < _LOSS_LEFT[known.of_pressures]:
+        return None
+    proximal, distal = (smooth_pulse(each.samples, each.rate_hz) for each in channels)
+    reading = _read(channels, trial, _slide(trial, proximal, distal), known)
+    return reading if reading.tube_like or found.misfit < _SOUND_MISFIT else None
 
 
 def _curve_finding(
@@ -283,9 +335,13 @@ def _curve_finding(
     )
 
 
-def _unknown_curves(heights: dict[Site, Floats]) -> Finding | None:
+def _unknown_curves(identified: Identified, proximal: Site, distal: Site) -> Finding | None:
     """A sensor of volume whose pulse changes in size, on a pair too noisy to show its curve."""
-    sizes = {s.channel.name: local_median(h, 21) for s, h in heights.items() if not s.is_pressure()}
+    sizes = {
+        site.channel.name: local_median(_log_height(identified, role), 21)
+        for role, site in (("proximal", proximal), ("distal", distal))
+        if not site.is_pressure()
+    }
     spans = {name: np.ptp(np.quantile(size, (0.05, 0.95))) for name, size in sizes.items()}
     if max(spans.values(), default=0.0) < 0.25:
         return None

@@ -5,8 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from cuffwave._numerics import Complexes, Floats
-from cuffwave.sysid.artery.responses import Spectra
+from cuffwave._blocks import blocks
+from cuffwave._numerics import Complexes, Floats, Ints, parallel_map
+from cuffwave.sysid.artery.responses import ROW_SAMPLES, Spectra
 
 _FITTED_HZ = np.arange(1.0, 10.1, 0.5)
 _LOADS_S = (0.0, 0.005, 0.01, 0.015, 0.02, 0.025, 0.03, 0.04, 0.06, 0.1)
@@ -17,6 +18,7 @@ _LONGEST_STEP = np.array([0.004, 0.15, 0.004])
 _WORST_MISFIT = 0.25
 _MODEL_ERROR = 0.02  # no artery is quite a tube, so no frequency counts as exact
 _ROUNDS = 12
+_SETTLED = 1e-4 * _LONGEST_STEP
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -33,10 +35,12 @@ class Tubes:
     misfit: Floats  # relative
 
 
-def fit_tubes(spectra: Spectra, response_se: Floats) -> Tubes:
+def fit_tubes(spectra: Spectra, response_se: Floats, shift_s: float) -> Tubes:
     """Lossless tubes with no further delay. A beat that is nothing like one gets NaN."""
-    start = np.clip(spectra.transit_s()[:, None], _LOWEST[0], _HIGHEST[0]) * (1, 0, 0) + (0, 0.4, 0)
-    found = _search(spectra, response_se, [start], (0.0,), beats=60, free=2)
+    edge_s = np.clip(spectra.transit_s + shift_s, _LOWEST[0], _HIGHEST[0])
+    start, band = edge_s[:, None] * (1, 0, 0) + (0, 0.4, -shift_s), _band(spectra)
+    found = _search(spectra, response_se[:, band], [start], (0.0,), beats=60, free=2)
+    found[:, 2] += shift_s
     sound = ((found[:, :2] > _LOWEST[:2]) & (found[:, :2] < _HIGHEST[:2])).all(axis=1)
     sound &= found[:, 3] < _WORST_MISFIT
     sound &= sound.mean() > 0.5  # or the few that pass would do so by luck
@@ -46,14 +50,17 @@ def fit_tubes(spectra: Spectra, response_se: Floats) -> Tubes:
 
 def fit_viscous_tubes(spectra: Spectra, shift_s: float) -> Tubes:
     """Tubes with friction and a further delay, so that an instrument's lag does no harm."""
-    edge_s = spectra.transit_s()[:, None]
+    edge_s = spectra.transit_s[:, None]
     guesses_s = [0.03, 0.06, float(np.clip(np.median(edge_s) + shift_s, 0.01, 0.2))]
     starts = [edge_s * (0, 0, 1) + (guess_s, 0.4, -guess_s) for guess_s in guesses_s]
-    scatter = np.median(np.abs(np.diff(spectra.values, axis=0)), axis=0)
-    response_se = np.broadcast_to(scatter, spectra.values.shape)
-    found = _search(spectra, response_se, starts, _FRICTIONS_PER_S, beats=6, free=3)
+    scatter = np.median(np.abs(np.diff(spectra.values[:, _band(spectra)], axis=0)), axis=0)
+    found = _search(spectra, scatter, starts, _FRICTIONS_PER_S, beats=6, free=3)
     found[:, 2] += shift_s
     return Tubes(*found.T)
+
+
+def _band(spectra: Spectra) -> Ints:
+    return np.flatnonzero(np.isin(spectra.frequency_hz, _FITTED_HZ))
 
 
 def _search(
@@ -66,20 +73,28 @@ def _search(
     free: int,
 ) -> Floats:
     """Choose the start, load and friction on about that many beats, and fit all beats with them."""
-    band = np.isin(spectra.frequency_hz, _FITTED_HZ)
+    band = _band(spectra)
     values = spectra.values[:, band]
     jw = np.asarray(2j * np.pi * spectra.frequency_hz[band], dtype=np.complex128)
     floor = _MODEL_ERROR * np.abs(values).mean(axis=1, keepdims=True)
-    weights = 1 / np.hypot(np.nan_to_num(response_se[:, band]), floor)
+    weights = 1 / np.hypot(np.nan_to_num(response_se), floor)
     grid = np.array(list(product(range(len(starts)), _LOADS_S, frictions_per_s)))
+    start = np.array(starts)[grid[:, 0].astype(int), :: (step := 1 + len(values) // beats)]
+    loads = 1 / (1 + jw * grid[:, 1:2])
+    drags = np.sqrt(1 + grid[:, 2:] / jw)  # on the wave's travel, and on the tube's impedance
 
-    def fit(rows: slice, tried: Floats) -> Floats:
-        start = np.array(starts)[tried[:, 0].astype(int), rows]
-        load_s, friction_per_s = tried[:, 1:].T[..., None, None]
-        return _fit(values[rows], weights[rows], jw, start, load_s, friction_per_s, free)
+    tried, rows = (np.indices(start.shape[:2]) * [[[1]], [[step]]]).reshape(2, -1)
+    found = _fit(
+        values[rows], weights[rows], jw, start.reshape(-1, 3), loads[tried], drags[tried], free
+    )
+    best = np.median(found[:, 3].reshape(len(grid), -1), axis=1).argmin()
 
-    usual_misfit = np.median(fit(slice(None, None, 1 + len(values) // beats), grid)[..., 3], axis=1)
-    return np.asarray(fit(slice(None), grid[[usual_misfit.argmin()]])[0])
+    def fit(rows: slice) -> Floats:
+        load, drag = (np.broadcast_to(each[best], values[rows].shape) for each in (loads, drags))
+        start = starts[int(grid[best, 0])][rows]
+        return _fit(values[rows], weights[rows], jw, start, load, drag, free)
+
+    return np.vstack(parallel_map(fit, list(blocks(len(values), ROW_SAMPLES))))
 
 
 def _fit(
@@ -87,32 +102,36 @@ def _fit(
     weights: Floats,
     jw: Complexes,
     start: Floats,
-    load_s: Floats,
-    friction_per_s: Floats,
+    loads: Complexes,
+    drags: Complexes,
     free: int,
 ) -> Floats:
     """Gauss-Newton in short steps on the first `free` parameters. The misfit follows them."""
-    target, load, found = values * weights, 1 / (1 + jw * load_s), start.copy()
-    drag = np.sqrt(1 + friction_per_s / jw)  # on the wave's travel, and on the tube's impedance
+    targets, found, misfit = values * weights, start.copy(), np.empty(len(values))
+    rows, diagonal = np.arange(len(values)), np.arange(free + 1)
     for _ in range(_ROUNDS):
-        transit_s, reflection, delay_s = np.moveaxis(found[..., None], -2, 0)
-        plain = reflection * load
-        scale = 1 + plain + drag * (1 - plain)
-        echo, travel = 2 * (1 + plain) / scale - 1, np.exp(-jw * drag * transit_s)
-        ringing = 1 / (1 + echo * travel**2)
-        shape = weights * (1 + echo) * travel * ringing * np.exp(-jw * delay_s)
-        model = shape * np.sum(np.abs(target * shape), -1, keepdims=True)
-        model /= np.sum(np.abs(shape) ** 2, -1, keepdims=True)
-        by_transit = jw * drag * (2 * echo * travel**2 * ringing - 1)
-        by_reflection = 4 * drag * load / scale**2 * (1 / (1 + echo) - travel**2 * ringing)
-        relative = (by_transit, by_reflection, -jw)[:free]
-        slopes = np.stack([model * each for each in (*relative, 1)], axis=-1)
-        adjoint = slopes.conj().swapaxes(-1, -2)
-        normal = (adjoint @ slopes).real
+        target, load, drag, before = targets[rows], loads[rows], drags[rows], found[rows]
+        transit_s, reflection, delay_s = before.T[..., None]
+        plain, along = reflection * load, jw * drag
+        scale = 1 / (1 + plain + drag * (1 - plain))
+        passed, travel = 2 * (1 + plain) * scale, np.exp(along * -transit_s)
+        echo, back = passed - 1, travel * travel
+        ringing = 1 / (1 + echo * back)
+        shape = weights[rows] * passed * travel * ringing * np.exp(jw * -delay_s)
+        gain = np.abs(target * shape).sum(axis=1) / np.vecdot(shape, shape).real
+        model, back = shape * gain[:, None], back * ringing
+        by_transit = along * (2 * echo * back - 1)
+        by_reflection = 4 * drag * load * scale * scale * (1 / passed - back)
+        slopes = (model * each for each in (by_transit, by_reflection, -jw)[:free])
+        columns = np.stack((*slopes, model, target - model), axis=1).view(np.float64)
+        gram = np.vecdot(columns[:, :, None], columns[:, None])
         # Without an echo, the tube's time and the further delay are one and the same.
-        normal += np.eye(free + 1) * 1e-9 * (1 + normal)
-        step = np.linalg.solve(normal, (adjoint @ (target - model)[..., None]).real)[..., :free, 0]
-        found[..., :free] += np.clip(step, -_LONGEST_STEP[:free], _LONGEST_STEP[:free])
-        found = np.clip(found, _LOWEST, _HIGHEST)
-    misfit = np.linalg.norm(target - model, axis=-1) / np.linalg.norm(target, axis=-1)
-    return np.concatenate((found, misfit[..., None]), axis=-1)
+        gram[:, diagonal, diagonal] += 1e-9 * (1 + gram[:, diagonal, diagonal])
+        step = np.linalg.solve(gram[:, :-1, :-1], gram[:, :-1, -1:])[:, :free, 0]
+        found[rows, :free] += np.clip(step, -_LONGEST_STEP[:free], _LONGEST_STEP[:free])
+        found[rows] = np.clip(found[rows], _LOWEST, _HIGHEST)
+        misfit[rows] = np.sqrt(gram[:, -1, -1] / np.vecdot(target, target).real)
+        rows = rows[(np.abs(found[rows] - before) > _SETTLED).any(axis=1)]
+        if not len(rows):
+            break
+    return np.column_stack((found, misfit))

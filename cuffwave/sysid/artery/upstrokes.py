@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from cuffwave._blocks import map_blocks
 from cuffwave._numerics import Floats, Ints
 from cuffwave.signals.pulses import RATE_HZ, Pulse
 from cuffwave.signals.rhythm import local_median
@@ -14,6 +15,9 @@ from cuffwave.signals.shapes import cut
 _AROUND_FOOT_S = np.arange(-10, 9) * 0.01
 _SMOOTHING_S = 0.015  # the SD of a Gaussian filter: half gain at 12 Hz
 _TAPS_S = np.arange(-5, 6) * 0.02
+_READ_S = np.arange(-20, 19) * 0.01  # all that the taps reach from that window
+# (taps, window, read): one where that tap, at that time of the window, reads that sample.
+_LAGGED = np.isclose((_AROUND_FOOT_S - _TAPS_S[:, None])[..., None], _READ_S).astype(float)
 _RIDGE = 0.02
 _ROUNDS = 6
 
@@ -39,15 +43,11 @@ def time_upstrokes(
     The prediction is one short filter for all beats, fitted to the slopes of both pulses. Fitting
     it and sliding the beats alternate. Each beat has its own gain.
     """
-    rise, slope = (
-        RATE_HZ * gaussian_filter1d(pulse.smooth, _SMOOTHING_S * RATE_HZ, order=1)
-        for pulse in (proximal, distal)
-    )
-    bend = RATE_HZ * np.gradient(slope)
+    slope = _slope(distal)
+    bend = map_blocks(lambda x: RATE_HZ * np.gradient(x), slope, 1)
     times_s, middle = foot_s[:, None] + _AROUND_FOOT_S, len(_TAPS_S) // 2
-    inputs = cut(rise, RATE_HZ, times_s[..., None] - _TAPS_S)
-    inputs /= _norms(inputs[..., middle])[..., None]
-    grams = inputs.transpose(0, 2, 1) @ inputs
+    inputs = cut(_slope(proximal), RATE_HZ, foot_s[:, None] + _READ_S)
+    inputs /= _norms(inputs @ _LAGGED[middle].T)
     usual_s = local_median(foot_to_foot_s, 5)  # a foot can be found in the wrong place
     delay_s = np.clip(foot_to_foot_s, usual_s - 0.02, usual_s + 0.02)
     trust, unit = np.ones(len(foot_s)), np.eye(len(_TAPS_S))
@@ -56,9 +56,11 @@ def time_upstrokes(
         size = _norms(seen)
         seen /= size
         # The ridge draws the filter towards passing the pulse on unchanged.
-        gram, ridge = np.tensordot(trust, grams, 1), _RIDGE * trust.sum()
-        target = np.tensordot(trust[:, None] * seen, inputs, 2) + ridge * unit[middle]
-        predicted = inputs @ np.linalg.solve(gram + ridge * unit, target)
+        trusted, ridge = trust[:, None] * inputs, _RIDGE * trust.sum()
+        gram = np.tensordot(_LAGGED @ (inputs.T @ trusted), _LAGGED, ((1, 2), (1, 2)))
+        target = np.tensordot(_LAGGED, seen.T @ trusted) + ridge * unit[middle]
+        taps = np.linalg.solve(gram + ridge * unit, target)
+        predicted = inputs @ np.tensordot(taps, _LAGGED, 1).T
         missed = predicted / _norms(predicted) - seen
         turning -= seen * np.sum(turning * seen, axis=1, keepdims=True)
         weights = turning / _norms(turning) ** 2
@@ -70,5 +72,12 @@ def time_upstrokes(
     return Upstrokes(delay_s, weights)
 
 
+def _slope(pulse: Pulse) -> Floats:
+    sd = _SMOOTHING_S * RATE_HZ
+    return map_blocks(
+        lambda x: RATE_HZ * gaussian_filter1d(x, sd, order=1), pulse.smooth, round(5 * sd)
+    )
+
+
 def _norms(rows: Floats) -> Floats:
-    return np.asarray(np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-150))
+    return np.asarray(np.maximum(np.sqrt(np.vecdot(rows, rows))[:, None], 1e-150))

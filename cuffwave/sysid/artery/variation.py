@@ -7,15 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import fdtrc
 
-from cuffwave._numerics import Floats, Ints, parallel_map
+from cuffwave._blocks import blocks as row_blocks
+from cuffwave._blocks import stack_blocks
+from cuffwave._numerics import Complexes, Floats, Ints, parallel_map
 from cuffwave.sysid.artery.noise import (
     MODES,
     compute_misfit,
     departures,
     fit_fixed_model,
 )
-from cuffwave.sysid.artery.responses import LAGS_S, Spectra
-from cuffwave.sysid.artery.settings import HIGHEST_SOUND_RATE_HZ, Settings
+from cuffwave.sysid.artery.responses import LAGS_S, ROW_SAMPLES, Spectra
+from cuffwave.sysid.artery.settings import HIGHEST_SOUND_RATE_HZ
 from cuffwave.sysid.artery.surrogates import Block, fit_block, split_into_blocks
 from cuffwave.sysid.artery.transit import Transit
 
@@ -40,25 +42,27 @@ class Scatter:
     impulse_variance: Floats
 
 
-def _simulate_scatter(block: Block, settings: Settings) -> Scatter:
+def _simulate_scatter(block: Block) -> Scatter:
     # Borrowing models are slow to fit, and their surrogates give only the responses' bands.
-    wanted = _SURROGATES_A_BLOCK / (4 if settings.borrowed_beats else 1)
+    wanted = _SURROGATES_A_BLOCK / (4 if block.settings.borrowed_beats else 1)
     copies = math.ceil(wanted / len(block.rows))
-    spectra = block.surrogates(block.model, settings, copies, np.random.default_rng(block.rows[0]))
+    spectra = block.surrogates(block.model, copies, np.random.default_rng(block.rows[0]))
     fixed = Spectra(spectra.frequency_hz, block.model.response(spectra.frequency_hz)[None])
     relative_se = np.tile(block.relative_se, copies)[:, None]
 
-    def standard_error(found: Floats, truth: Floats) -> Floats:
+    def standard_error(found: Floats | Complexes, truth: Floats | Complexes) -> Floats:
         # From a quantile, since the choice of orders gives the errors heavy tails.
         usual = found.mean(axis=0)
         errors = np.abs(found - usual + _BIAS_BELIEVED * (usual - truth)) / relative_se
-        return np.asarray(np.quantile(errors, 0.95, axis=0) / Z_95)
+        # Sorting rows is several times quicker than np.quantile down columns.
+        ranked, (rank, share) = np.sort(errors.T.copy()), divmod(0.95 * (len(errors) - 1), 1)
+        return np.asarray(ranked[:, int(rank) : int(rank) + 2] @ (1 - share, share) / Z_95)
 
-    transit_s, impulse = spectra.transit_s(), spectra.impulse(LAGS_S)
+    transit_s, impulse = spectra.transit_s, spectra.impulse
     return Scatter(
-        float(standard_error(transit_s[:, None], fixed.transit_s())[0]),
-        standard_error(impulse, fixed.impulse(LAGS_S)),
-        standard_error(spectra.values, fixed.values),  # type: ignore[arg-type]
+        float(standard_error(transit_s[:, None], fixed.transit_s)[0]),
+        standard_error(impulse, fixed.impulse),
+        standard_error(spectra.values, fixed.values),
         float(transit_s.var()),
         impulse.var(axis=0),
     )
@@ -94,11 +98,12 @@ def _test_variation(
     dof = sum(sizes) - len(groups)
 
     def variance(values: Floats) -> Floats:
-        return np.asarray(sum(len(each) * values[each].var(axis=0) for each in rows) / dof)
+        return np.asarray(sum(_sum_of_squares(values, each) for each in rows) / dof)
 
     observed, floor = variance(transit.corrected_ms), np.mean(floor_ms[np.concatenate(rows)] ** 2)
     impulse_floor = np.average([scatter[b].impulse_variance for b in blocks], 0, sizes)
-    impulse_share, p_value = _real_share(variance(impulse), impulse_floor), _p_value(groups)
+    impulse_variance, p_value = variance(impulse), _p_value(groups)
+    impulse_share = _real_share(impulse_variance, impulse_floor)
     if faults := transit.faults:
         # The F test would find whatever is left of them, so the transit time must bear it out.
         floor += (
@@ -114,9 +119,17 @@ def _test_variation(
         impulse_real_share=impulse_share if transit.models_corrected else math.nan,
         p_value=p_value,
         real=p_value * phases < 0.05,
-        impulse_sd=np.sqrt(variance(impulse)),
+        impulse_sd=np.sqrt(impulse_variance),
         impulse_floor=np.sqrt(impulse_floor),
     )
+
+
+def _sum_of_squares(values: Floats, rows: Ints) -> Floats:
+    """Of these rows about their mean."""
+    count = len(rows)
+    mean = sum(values[rows[part]].sum(axis=0) for part in row_blocks(count, ROW_SAMPLES)) / count
+    parts = (values[rows[part]] - mean for part in row_blocks(count, ROW_SAMPLES))
+    return np.asarray(sum((part**2).sum(axis=0) for part in parts))
 
 
 def _real_share(observed: Floats, floor: Floats) -> float:
@@ -127,7 +140,7 @@ def _p_value(groups: Sequence[Sequence[Block]]) -> float:
     """An F test of the beats' own departures from their group's fixed model, against the noise."""
     squares = dof = 0.0
     for blocks in groups:
-        model = fit_fixed_model((block.moments for block in blocks), blocks[0].beats.rate_hz)
+        model = fit_fixed_model((block.moments for block in blocks), blocks[0].settings.fit_rate_hz)
         total = np.sum(
             [departures(compute_misfit(b.beats[b.sound], model), b.noise) for b in blocks], 0
         )
@@ -160,7 +173,7 @@ def assess(
 
     def study(rows: Ints) -> tuple[Block, Scatter]:
         block = fit_block(rows, identified.pair, identified.windows, settings)
-        return block, _simulate_scatter(block, settings)
+        return block, _simulate_scatter(block)
 
     if settings.fit_rate_hz > HIGHEST_SOUND_RATE_HZ:
         groups = {}
@@ -169,12 +182,15 @@ def assess(
     scatter = dict(parallel_map(study, work, progress))
 
     count = len(spectra.values)
-    transit_se_ms, impulse_se = np.full(count, np.nan), np.full((count, len(LAGS_S)), np.nan)
-    response_se, floor_ms = np.full(spectra.values.shape, np.nan), np.full(count, np.nan)
-    for block, found in scatter.items():
+    transit_se_ms, floor_ms, relative_se = np.full((3, count), np.nan)
+    in_block = np.full(count, -1)
+    for n, (block, found) in enumerate(scatter.items()):
         transit_se_ms[block.rows], floor_ms[block.rows] = _transit_errors_ms(transit, block, found)
-        impulse_se[block.rows] = np.outer(block.relative_se, found.impulse_se)
-        response_se[block.rows] = np.outer(block.relative_se, found.response_se)
+        relative_se[block.rows], in_block[block.rows] = block.relative_se, n
+
+    def of_each_beat(of_blocks: list[Floats], columns: int) -> Floats:
+        usual = np.array([*of_blocks, np.full(columns, np.nan)])
+        return stack_blocks(lambda r: relative_se[r, None] * usual[in_block[r]], count, ROW_SAMPLES)
 
     starting = {block.rows[0]: block for block in scatter}
     tested = {
@@ -182,12 +198,18 @@ def assess(
         for label, sets in pieces.items()
         if any(sets)
     }
-    impulse = spectra.impulse(LAGS_S)
-    variation = {
-        label: _test_variation(sets, scatter, transit, floor_ms, impulse, len(tested))
-        for label, sets in tested.items()
-    }
-    return Assessment(list(scatter), transit_se_ms, impulse_se, response_se, variation)
+    impulse = spectra.impulse
+    variation = parallel_map(
+        lambda sets: _test_variation(sets, scatter, transit, floor_ms, impulse, len(tested)),
+        list(tested.values()),
+    )
+    return Assessment(
+        list(scatter),
+        transit_se_ms,
+        of_each_beat([found.impulse_se for found in scatter.values()], len(LAGS_S)),
+        of_each_beat([found.response_se for found in scatter.values()], len(spectra.frequency_hz)),
+        dict(zip(tested, variation, strict=True)),
+    )
 
 
 def _transit_errors_ms(transit: Transit, block: Block, found: Scatter) -> tuple[Floats, Floats]:
@@ -195,8 +217,8 @@ def _transit_errors_ms(transit: Transit, block: Block, found: Scatter) -> tuple[
     of_model_ms = 1000 * found.transit_se_s * block.relative_se
     if transit.upstrokes is None:
         return of_model_ms, np.full(len(block.rows), 1000 * found.transit_variance_s2**0.5)
-    length = 1 << round(2 * block.beats.rate_hz).bit_length()
-    frequency_hz = np.fft.rfftfreq(length, 1 / block.beats.rate_hz).astype(np.float64)
+    length = 1 << round(2 * block.settings.fit_rate_hz).bit_length()
+    frequency_hz = np.fft.rfftfreq(length, 1 / block.settings.fit_rate_hz).astype(np.float64)
     variance = 2 * block.noise.amplitude(length) ** 2 / length
     own_ms = (
         1000

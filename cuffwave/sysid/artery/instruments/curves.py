@@ -12,7 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
-from cuffwave._numerics import Bools, Floats, Ints
+from cuffwave._blocks import allocate, release
+from cuffwave._numerics import Floats, Ints
 from cuffwave.sessions import Channel
 from cuffwave.signals.rhythm import local_median
 from cuffwave.sysid.artery.fitting import Pair
@@ -23,11 +24,14 @@ _AHEAD, _BEHIND = 5, 24  # taps
 _TAPS = _AHEAD + _BEHIND + 1
 _WORST_MISFIT = 0.15  # beyond this, no curves are believed
 _READINGS = np.linspace(-6, 6, 601)  # a stretch's pulse runs from -1 to 1
+_FOOT, _TOP = 250, 350  # where those two lie
 _FEWEST_BEATS, _MOST_BEATS = 8, 60
 _RANGE_BEATS = (31, 15)  # the fewer behind a high-pass filter, which moves the level sooner
 _SCREENED_STRETCHES = 8
 _PREWHITENING = 0.8  # keeps drift from counting
 _CURVES, _MODES = 4, 7  # parameters of a stretch
+_NUDGE = 1e-4  # of a curve's parameter, for its derivative
+_NUDGES = _NUDGE * np.array([[0, 0], [1, 0], [0, 1]])
 _BEND_PRIOR = 100.0  # in noise variances; the S-shaped term is kept small unless it is needed
 _ROUNDS = 30
 # The gain in a round at which a fit stops. The shared part of the curves settles last.
@@ -55,8 +59,6 @@ class Curves:
         # A wall that stiffens with pressure looks like sensors that bend upwards, which few do.
         if of_pressures and min(proximal, distal) > -0.03:
             return False
-        if self.straight_misfit < _LEAST_MISFIT:
-            return False
         left = np.hypot(self.misfit, _LEAST_MISFIT) / np.hypot(self.straight_misfit, _LEAST_MISFIT)
         return bool(left < (0.97 if abs(proximal - distal) > 0.06 else 0.8))
 
@@ -67,7 +69,7 @@ class Curves:
 
     def straighten(self, channel: Channel, sensor: int, late_s: float) -> Channel:
         """The pulse keeps its range of readings. Each stretch fades into the next over a second."""
-        samples, rate_hz = np.zeros(len(channel.samples)), channel.rate_hz
+        samples, rate_hz = allocate(len(channel.samples)), channel.rate_hz
         edges_s = np.r_[-1.0, self.start_s[1:] + late_s, channel.duration_s + 1]
         for n, shape in enumerate(self.shapes[:, sensor]):
             ends = np.round((edges_s[n : n + 2] + np.array([-0.5, 0.5])) * rate_hz)
@@ -80,6 +82,7 @@ class Curves:
             z = 2 * (channel.samples[first:last] - low) / (high - low) - 1
             straight = np.interp(z, _READINGS, _pressures(shape))
             samples[first:last] += share * (low + (straight + 1) * (high - low) / 2)
+            release()
         return replace(channel, samples=samples)
 
 
@@ -88,21 +91,36 @@ class _Stretch:
     u: Floats  # both from about -1 to 1
     y: Floats
     delay: Floats  # of each sample's beat, less the stretch's mean, in samples
-    samples: Ints  # (beats, longest beat)
-    inside: Bools  # which of those are the beat's own
+    samples: Ints  # (beats, longest beat); 0 beyond the beat
     levels: Floats  # (beats, longest beat, 2): orthonormal columns for each beat's offset and gain
 
-    def whitened(self, columns: Floats) -> Floats:
-        """Prewhitened, and without what an offset and a gain of each beat would explain."""
-        rows = _prewhiten(columns, self.samples, self.inside)
-        sizes = self.levels.swapaxes(1, 2) @ rows
+    @property
+    def count(self) -> int:
+        return np.count_nonzero(self.samples)
+
+    def gram(self, series: Floats) -> Floats:
+        """Of the prewhitened rows, without what an offset and a gain of each beat would explain."""
+        white = _prewhiten(series, self.samples)
+        sizes = white.swapaxes(0, 1) @ self.levels
         # The mean stays, or a prediction of nothing at all would fit perfectly.
-        return np.asarray((rows - self.levels @ (sizes - sizes.mean(axis=0)))[self.inside])
+        explained = (sizes - sizes.mean(axis=0)).swapaxes(0, 1).reshape(len(series), -1)
+        white = white.reshape(len(series), -1)
+        return np.asarray(white @ white.T - explained @ explained.T)
+
+    def centred_gram(self, series: Floats) -> Floats:
+        """Of the prewhitened rows, less their means."""
+        white = _prewhiten(series, self.samples).reshape(len(series), -1)
+        totals = white.sum(axis=1)
+        return np.asarray(white @ white.T - np.outer(totals, totals) / self.count)
 
 
-def _prewhiten(columns: Floats, samples: Ints, inside: Bools) -> Floats:
-    columns = columns.reshape(len(columns), -1)
-    return np.asarray((columns[samples] - _PREWHITENING * columns[samples - 1]) * inside[..., None])
+def _prewhiten(series: Floats, samples: Ints) -> Floats:
+    """(series, samples) to (series, beats, longest beat), with zeros beyond each beat."""
+    white = np.empty(series.shape)
+    np.multiply(series[:, :-1], -_PREWHITENING, out=white[:, 1:])
+    white[:, 1:] += series[:, 1:]
+    white[:, 0] = 0.0
+    return white.take(samples, axis=1)
 
 
 def fit_curves(
@@ -122,39 +140,34 @@ def fit_curves(
     parts = _split(windows, log_height, group)
     if not parts:
         return None
-    middles, ranges = (
-        windows.mean(axis=1),
-        np.array([_range(x, windows, _RANGE_BEATS[high_passed]) for x in (pair.u, pair.y)]),
-    )
-    scaled = []
-    for pulse, ends in zip((pair.u, pair.y), ranges, strict=True):
-        low, high = (np.interp(np.arange(len(pulse)), middles, end) for end in ends)
-        scaled.append(2 * (pulse - low) / (high - low) - 1)
-    stretches = [_cut(Pair(*scaled), windows[rows], delay_ms[rows]) for rows in parts]
-    start_s = windows[[rows[0] for rows in parts], 0] / RATE_HZ
+    ranges = np.array([_range(x, windows, _RANGE_BEATS[high_passed]) for x in (pair.u, pair.y)])
+    middles = windows.mean(axis=1)
 
-    def fit(chosen: slice, tolerance: float) -> Curves:
-        some = stretches[chosen]
+    def fit(chosen: list[Ints], tolerance: float, least_misfit: float) -> Curves | None:
+        some = [_cut(pair, windows[rows], delay_ms[rows], middles, ranges) for rows in chosen]
         taps, parameters, straight = _descend(some, *_start(some), tolerance, curved=False)
+        if straight < least_misfit:
+            return None
         parameters, misfit = _descend(some, taps, parameters, tolerance, curved=True)[1:]
+        start_s = windows[[rows[0] for rows in chosen], 0] / RATE_HZ
         shapes = parameters[:, :_CURVES].reshape(-1, 2, 2)
-        return Curves(start_s[chosen], middles / RATE_HZ, ranges, shapes, misfit, straight)
+        return Curves(start_s, middles / RATE_HZ, ranges, shapes, misfit, straight)
 
-    screened = fit(slice(None, None, -(-len(parts) // _SCREENED_STRETCHES)), _ROUGHLY)
-    if screened.misfit > _WORST_MISFIT or not screened.matter(of_pressures=of_pressures):
-        return None
-    return fit(slice(None), _SETTLED)
+    screened = fit(parts[:: -(-len(parts) // _SCREENED_STRETCHES)], _ROUGHLY, _LEAST_MISFIT)
+    if screened and screened.misfit <= _WORST_MISFIT and screened.matter(of_pressures=of_pressures):
+        return fit(parts, _SETTLED, 0.0)
+    return None
 
 
 def _split(windows: Ints, log_height: Floats, group: Ints) -> list[Ints]:
     """Runs of beats over which the pulse keeps its size, and so its place on the curve."""
-    size, parts, first = local_median(log_height, 5), [], 0
+    size, parts, first = local_median(log_height, 5).tolist(), [], 0
+    breaks = (np.diff(group) != 0) | (windows[1:, 0] - windows[:-1, 1] > 10 * RATE_HZ)
     for row in range(1, len(windows) + 1):
         count = row - first
         if (
             row == len(windows)
-            or group[row] != group[first]
-            or windows[row, 0] - windows[row - 1, 1] > 10 * RATE_HZ
+            or breaks[row - 1]
             or count >= _MOST_BEATS
             or (count >= _FEWEST_BEATS and abs(size[row] - size[first + 3]) > 0.25)
         ):
@@ -178,78 +191,97 @@ def _range(pulse: Floats, windows: Ints, beats: int) -> Floats:
     return np.array((low, np.maximum(high, low + 1e-3 * np.median(high - low))))
 
 
-def _cut(pair: Pair, windows: Ints, delay_ms: Floats) -> _Stretch:
+def _cut(pair: Pair, windows: Ints, delay_ms: Floats, middles: Floats, ranges: Floats) -> _Stretch:
+    """`middles` and `ranges` are those of all beats."""
     index = np.arange(windows[0, 0] - 2 * _BEHIND, windows[-1, 1] + 2 * _AHEAD)
     beat = np.maximum(np.searchsorted(windows[:, 0], index, side="right") - 1, 0)
-    u, y = (each.take(index, mode="clip") for each in (pair.u, pair.y))
+    held = np.clip(index, 0, len(pair.u) - 1)
+
+    def scaled(pulse: Floats, ends: Floats) -> Floats:
+        low, high = (np.interp(held, middles, end) for end in ends)
+        return np.asarray(2 * (pulse[held] - low) / (high - low) - 1)
+
+    u, y = scaled(pair.u, ranges[0]), scaled(pair.y, ranges[1])
     samples = windows[:, :1] + np.arange(np.diff(windows).max())
     inside = (samples < windows[:, 1:]) & (samples > _BEHIND) & (samples < len(pair.u) - _AHEAD)
-    samples = np.minimum(samples - index[0], len(index) - 1)
-    levels = np.linalg.qr(_prewhiten(np.column_stack((np.ones_like(y), y)), samples, inside))[0]
+    samples = (samples - index[0]) * inside
+    levels = np.linalg.qr(_prewhiten(np.array((np.ones_like(y), y)), samples).transpose(1, 2, 0))[0]
     delay = (delay_ms - delay_ms.mean())[beat] * RATE_HZ / 1000
-    return _Stretch(u, y, delay, samples, inside, levels)
+    return _Stretch(u, y, delay, samples, levels)
 
 
-def _slope(z: Floats, shape: Floats) -> Floats:
+def _slope(z: Floats, shapes: Floats) -> Floats:
     """Held beyond the pulse's range, and bent away from zero."""
     z = np.clip(z, -1.1, 1.1)
-    slope = 1 + shape[0] * z + shape[1] * z**2
-    return np.asarray((slope + np.hypot(slope, 0.04)) / 2)
+    slope = 1 + shapes[..., :1] * z + shapes[..., 1:] * z**2
+    return np.asarray((slope + np.sqrt(slope**2 + 0.04**2)) / 2)
 
 
-def _pressures(shape: Floats) -> Floats:
-    """What each of `_READINGS` stands for. -1 and 1 stay as they are."""
-    steps = 1 / _slope(_READINGS, shape)
-    pressures = np.r_[0.0, np.cumsum(steps[1:] + steps[:-1])]
-    low, high = np.interp((-1, 1), _READINGS, pressures)
+def _pressures(shapes: Floats) -> Floats:
+    """What each of `_READINGS` stands for, by each curve. -1 and 1 stay as they are."""
+    steps = 1 / _slope(_READINGS, shapes)
+    pressures = np.cumsum(steps, axis=-1) - steps / 2  # the trapezoidal rule
+    low, high = pressures[..., _FOOT, None], pressures[..., _TOP, None]
     return np.asarray(2 * (pressures - low) / (high - low) - 1)
 
 
 def _lagged(signal: Floats) -> Floats:
-    return np.asarray(sliding_window_view(np.pad(signal, (_BEHIND, _AHEAD)), _TAPS)[:, ::-1])
+    """(taps, samples)"""
+    padded = np.concatenate((np.zeros(_BEHIND), signal, np.zeros(_AHEAD)))
+    return np.asarray(sliding_window_view(padded, len(signal))[::-1])
 
 
-def _predict(stretch: _Stretch, taps: Floats, own: Floats) -> tuple[Floats, Floats, Floats]:
-    """The distal reading, the straightened input, and the modes that `own` weighs."""
-    straight = np.interp(stretch.u, _READINGS, _pressures(own[:2]))
+def _gradient(signal: Floats) -> Floats:
+    """As `np.gradient`, which spends longer on its arguments than on a stretch."""
+    slope = np.empty(len(signal))
+    slope[1:-1] = 0.5 * (signal[2:] - signal[:-2])
+    slope[0], slope[-1] = signal[1] - signal[0], signal[-1] - signal[-2]
+    return slope
+
+
+def _modes(stretch: _Stretch, taps: Floats, straight: Floats) -> Floats:
+    """(modes, samples): their weighted sum is the distal pressure, for this proximal one."""
     once = np.convolve(straight, taps)[_AHEAD:-_BEHIND]
     # To first order, a wall or a bed that changes adds the output passed through the artery again.
     twice = np.convolve(once, taps)[_AHEAD + LAG : LAG - _BEHIND]
-    slope, echo = np.gradient(once), np.gradient(twice)
-    bends = np.gradient(slope), np.gradient(echo)
-    modes = np.array((np.ones_like(once), once, slope, echo, *bends, slope * stretch.delay)).T
-    return np.interp(modes @ own[_CURVES:], _pressures(own[2:4]), _READINGS), straight, modes
+    slope, echo = _gradient(once), _gradient(twice)
+    bends = _gradient(slope), _gradient(echo)
+    return np.array((np.ones(len(once)), once, slope, echo, *bends, slope * stretch.delay))
+
+
+def _loss(stretch: _Stretch, taps: Floats, own: Floats) -> float:
+    proximal, distal = _pressures(own[:_CURVES].reshape(2, 2))
+    modes = _modes(stretch, taps, np.interp(stretch.u, _READINGS, proximal))
+    missed = stretch.y - np.interp(own[_CURVES:] @ modes, distal, _READINGS)
+    return float(stretch.gram(missed[None]).item())
 
 
 def _start(stretches: Sequence[_Stretch]) -> tuple[Floats, Floats]:
-    tables = (
-        _prewhiten(np.column_stack((_lagged(s.u), s.y)), s.samples, s.inside)[s.inside]
-        for s in stretches
-    )
-    table = np.vstack([each - each.mean(axis=0) for each in tables])
-    gram = table.T @ table
-    taps = np.linalg.solve(gram[:-1, :-1] + 1e-6 * len(table) * np.eye(_TAPS), gram[:-1, -1])
+    gram = np.sum([s.centred_gram(np.vstack((_lagged(s.u), s.y))) for s in stretches], axis=0)
+    ridge = 1e-6 * sum(each.count for each in stretches) * np.eye(_TAPS)
     parameters = np.zeros((len(stretches), _CURVES + _MODES))
     parameters[:, _CURVES + 1] = 1.0
-    return np.asarray(taps), parameters
+    return np.asarray(np.linalg.solve(gram[:-1, :-1] + ridge, gram[:-1, -1])), parameters
 
 
 def _jacobian(stretch: _Stretch, taps: Floats, own: Floats, curved: bool) -> Floats:
-    """By the taps, the curves and the modes' weights; and in the last column, the residual."""
-    reading, straight, modes = _predict(stretch, taps, own)
-    pressures = _pressures(own[2:4])
-    gain = np.interp(reading, _READINGS, np.gradient(_READINGS, pressures))[:, None]
-    lagged = own[_CURVES + 1] * _lagged(straight) + own[_CURVES + 2] * _lagged(
-        np.gradient(straight)
-    )
-    by_curves = np.zeros((len(reading), _CURVES))
-    for n in range(_CURVES if curved else 0):
-        by_curves[:, n] = (
-            _predict(stretch, taps, own + 1e-4 * np.eye(len(own))[n])[0] - reading
-        ) / 1e-4
-    return stretch.whitened(
-        np.column_stack((gain * lagged, by_curves, gain * modes, stretch.y - reading))
-    )
+    """By the taps, the curves and the modes' weights; and in the last row, the residual."""
+    proximal, distal = _pressures(own[:_CURVES].reshape(2, 1, 2) + _NUDGES)
+    straight, weights = np.interp(stretch.u, _READINGS, proximal[0]), own[_CURVES:]
+    modes = _modes(stretch, taps, straight)
+    pressure = weights @ modes
+    reading = np.interp(pressure, distal[0], _READINGS)
+    gain = np.interp(reading, _READINGS, np.gradient(_READINGS, distal[0]))
+    rows = np.empty((_TAPS + _CURVES + _MODES + 1, len(reading)))
+    by_taps, by_curves, by_modes = rows[:_TAPS], rows[_TAPS:][:_CURVES], rows[-1 - _MODES : -1]
+    np.multiply(gain, _lagged(weights[1] * straight + weights[2] * _gradient(straight)), by_taps)
+    np.multiply(gain, modes, by_modes)
+    by_curves[:], rows[-1] = 0.0, stretch.y - reading
+    for n in (1, 2) if curved else ():
+        nudged = weights @ _modes(stretch, taps, np.interp(stretch.u, _READINGS, proximal[n]))
+        by_curves[n - 1] = (np.interp(nudged, distal[0], _READINGS) - reading) / _NUDGE
+        by_curves[n + 1] = (np.interp(pressure, distal[n], _READINGS) - reading) / _NUDGE
+    return rows
 
 
 def _descend(
@@ -266,20 +298,15 @@ def _descend(
     """
 
     def squares(taps: Floats, parameters: Floats) -> float:
-        pairs = zip(stretches, parameters, strict=True)
-        return float(
-            sum(np.sum(s.whitened(s.y - _predict(s, taps, own)[0]) ** 2) for s, own in pairs)
-        )
+        return sum(_loss(s, taps, own) for s, own in zip(stretches, parameters, strict=True))
 
-    samples = sum(int(each.inside.sum()) for each in stretches)
+    samples = sum(each.count for each in stretches)
     loss, damping, own = squares(taps, parameters), 1e-6, slice(_TAPS, -1)
     for _ in range(_ROUNDS):
         prior = np.zeros(parameters.shape[1])
         prior[[1, 3]] = _BEND_PRIOR * loss / samples
-        jacobians = (
-            _jacobian(s, taps, p, curved) for s, p in zip(stretches, parameters, strict=True)
-        )
-        grams = np.array([each.T @ each for each in jacobians])
+        pairs = zip(stretches, parameters, strict=True)
+        grams = np.array([s.gram(_jacobian(s, taps, p, curved)) for s, p in pairs])
         grams[:, own, own] += np.diag(prior)
         grams[:, own, -1] -= prior * parameters
         cost = loss + np.sum(prior * parameters**2)
@@ -297,7 +324,5 @@ def _descend(
             damping *= 10
         if gain < tolerance * cost:
             break
-    spread = sum(
-        _prewhiten(s.y, s.samples, s.inside)[s.inside].var() * s.inside.sum() for s in stretches
-    )
+    spread = sum(s.centred_gram(s.y[None]).item() for s in stretches)
     return taps, parameters, float(np.sqrt(loss / spread))

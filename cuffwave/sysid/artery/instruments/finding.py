@@ -53,3 +53,8 @@ class Finding:
 def total_shift_ms(findings: Iterable[Finding], beats: int) -> Floats:
     """What the corrected findings add to each beat."""
     return sum((each.shift_ms for each in findings if each.corrected), np.zeros(beats))
+
+
+def is_straightened(findings: Iterable[Finding]) -> bool:
+    """Whether curves were taken out. They moved the feet too, and those stay as they were."""
+    return any(each.kind == "sensor_curve" and each.corrected for each in findings)
