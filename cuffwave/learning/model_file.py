@@ -17,7 +17,7 @@ from cuffwave._output import atomic_file
 from cuffwave._version import __version__
 from cuffwave.learning.steps import Step
 from cuffwave.sessions import hdf5
-from cuffwave.sessions.hdf5_writer import built_in_memory
+from cuffwave.sessions.hdf5_writer import new_hdf5_file
 
 FORMAT = "cuffwave-model"
 VERSION = 2
@@ -27,7 +27,7 @@ def write_model(path: Path, kind: str, contents: Mapping[str, Any], *, overwrite
     """`kind` is emg or eeg. `contents` may hold whatever a Step may."""
     arrays: list[NDArray[Any]] = []
     text = json.dumps(_encode(contents, arrays)).encode()
-    with atomic_file(path, overwrite=overwrite) as temporary, built_in_memory(temporary) as file:
+    with atomic_file(path, overwrite=overwrite) as temporary, new_hdf5_file(temporary) as file:
         texts = {"format": FORMAT, "kind": kind, "cuffwave_version": __version__}
         file.attrs.update({name: np.bytes_(value) for name, value in texts.items()})
         file.attrs["format_version"] = np.int32(VERSION)

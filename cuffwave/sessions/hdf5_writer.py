@@ -62,13 +62,14 @@ def session_writer(
 
 
 @contextmanager
-def built_in_memory(path: Path) -> Iterator[h5py.File]:
-    """For results and models. On a full disk HDF5 can crash, where a plain write raises."""
-    with h5py.File(path, "w", driver="core", backing_store=False) as file:
-        yield file
-        file.flush()
-        image = file.id.get_file_image()
-    path.write_bytes(image)
+def new_hdf5_file(path: Path) -> Iterator[h5py.File]:
+    """For results and models. A full disk raises `OSError`, and does not crash HDF5."""
+    with _DeferredErrorFile(path, "w+") as disk:
+        try:
+            with h5py.File(disk, "w") as file:
+                yield file
+        finally:
+            disk.raise_fault()
 
 
 class SessionWriter:

@@ -10,7 +10,7 @@ from cuffwave._version import __version__
 from cuffwave.reports.study.dictionary import dictionary_of
 from cuffwave.reports.study.means import first_table, time_courses
 from cuffwave.reports.study.recordings import report_pages
-from cuffwave.sessions.hdf5_writer import built_in_memory
+from cuffwave.sessions.hdf5_writer import new_hdf5_file
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.surfaces import MeanSurface
 
@@ -51,7 +51,7 @@ def _by_group(study: Study, label: str) -> dict[str, MeanSurface]:
 
 
 def write_surfaces(study: Study, path: Path) -> None:
-    with built_in_memory(path) as file:
+    with new_hdf5_file(path) as file:
         file.attrs.update(
             format="cuffwave-surfaces",
             format_version=SURFACES_VERSION,

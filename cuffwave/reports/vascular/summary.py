@@ -11,7 +11,7 @@ from cuffwave.reports.vascular.autonomic import autonomic_summary
 from cuffwave.reports.vascular.edits import edits_summary
 from cuffwave.reports.vascular.marks import duration_s, gain_unit, impulse_unit
 from cuffwave.reports.vascular.verdict import verdict
-from cuffwave.sessions.hdf5_writer import built_in_memory
+from cuffwave.sessions.hdf5_writer import new_hdf5_file
 from cuffwave.sysid import Analysis
 
 Summary = dict[str, Any]
@@ -136,7 +136,7 @@ def write_responses(analysis: Analysis, path: Path) -> None:
         "a": "1",
         "b": gain_unit(analysis),
     }
-    with built_in_memory(path) as file:
+    with new_hdf5_file(path) as file:
         file.attrs.update(
             format="cuffwave-responses",
             format_version=RESPONSES_VERSION,
