@@ -18,6 +18,7 @@ from typing import Any
 
 from cuffwave._channels import Event
 from cuffwave._errors import InputError
+from cuffwave._numerics import parallel_map
 from cuffwave._output import escape_formula, require_free
 from cuffwave._version import __version__
 
@@ -33,7 +34,6 @@ _LARGEST_SUMMARY_BYTES = 2**28
 class _Report:
     key: str  # of its summary, which no kind further down the list has
     starts: Mapping[str, bytes]  # a pattern for the start of each file, in a report with no record
-    others: tuple[str, ...] = ()  # files that it has only had since there is a record
 
 
 _TRIALS = rb"method,subject,recording,trial,onset_s,duration_s,label,predicted,confidence"
@@ -45,7 +45,6 @@ _REPORTS = {
             "beats.csv": rb"onset_s,phase,accepted,reject_reason,[\w,]+,distal_diastolic\n",
             "responses.h5": rb"\x89HDF.*cuffwave-responses",
         },
-        (METHODS,),
     ),
     "study": _Report(
         "failures",
@@ -54,11 +53,6 @@ _REPORTS = {
             "tests.csv": rb"phase,against,measure,subjects,[\w,]+,verdict\n",
             "surfaces.h5": rb"\x89HDF.*cuffwave-surfaces",
         },
-        (
-            *(METHODS, "beats.csv", "courses.csv", "design_used.csv", "dictionary.csv"),
-            *("effects.csv", "exclusions.csv", "measures.csv", "reliability.csv", "study.mat"),
-            *("table1.csv", "table1.xlsx"),
-        ),
     ),
     "eeg": _Report("controls", {"trials.csv": _TRIALS + _EEG_SCORES + b",detected,eye_movement\n"}),
     "emg": _Report("methods", {"trials.csv": _TRIALS + b"\n"}),
@@ -119,12 +113,11 @@ def require_decisions_replaceable(
 
 
 def require_report_replaceable(
-    folder: Path, kind: str, inputs: Iterable[Path], *, overwrite: bool, names: Iterable[str] = ()
+    folder: Path, kind: str, inputs: Iterable[Path], *, overwrite: bool
 ) -> list[str]:
     """Returns the unchanged files of an earlier report of this kind, which the new one replaces.
 
-    `names` are the files to be written, beyond those that every report of its kind has. The
-    figures in its folder count as the report's, since they are drawn again with it.
+    Only the main files of a report can be refused. For the others there is `Places`.
     """
     if os.path.exists(folder) and not os.path.isdir(folder):  # noqa: PTH110, PTH112 (never raise)
         raise InputError(f"{folder} is a file. Give the name of a folder to write.")
@@ -135,13 +128,63 @@ def require_report_replaceable(
         own, why = [], f", in a folder that holds another kind of report ({earlier_kind})"
     else:
         why = f", and is not from an earlier {kind} report"
-    drawn, unchanged = _checked(folder / FIGURES, _FIGURES_RECORD)
-    own += [f"{FIGURES}/{name}" for name in unchanged]
-    usual = (*_REPORTS[kind].starts, *_REPORTS[kind].others, *(f"{FIGURES}/{n}" for n in drawn))
-    paths = [folder / name for name in (*usual, *names, SUMMARY, PAGE, *own)]
+    inputs = list(inputs)
     is_own = {folder / name for name in own}.__contains__
+    paths = [folder / name for name in main_files(kind)]
     require_replaceable(paths, inputs, overwrite=overwrite, is_own=is_own, why=why)
-    return own
+    return _without_inputs(folder, own, inputs)
+
+
+def main_files(kind: str) -> tuple[str, ...]:
+    """Those that programs find by name, so that they can go nowhere else."""
+    return (*(_REPORTS[kind].starts if kind in _REPORTS else ()), SUMMARY, PAGE)
+
+
+class Places:
+    """Where a report's other files go: under their usual name, or else the next that is free.
+
+    What is in the way is a person's, and stays even if the report is forced.
+    """
+
+    def __init__(self, folder: Path, inputs: Iterable[Path]) -> None:
+        self._folder, self._inputs = folder, list(inputs)
+        kind, unchanged = earlier_report(folder)
+        others = [name for name in unchanged if name not in main_files(kind)]
+        self._own = set(_without_inputs(folder, others, self._inputs))
+        self.moved: dict[str, str] = {}
+
+    def place(self, name: str, members: Iterable[str] = ()) -> str:
+        """For a file, or for a folder that is to get these files."""
+        stem, dot, suffix = name.partition(".")
+        inside, free, number = [f"/{member}" for member in members] or [""], name, 1
+        while not self._has_room(free, inside):
+            free = f"{stem}-{(number := number + 1)}{dot}{suffix}"
+        if free != name:
+            self.moved[name] = free
+        return free
+
+    def figures_in(self, name: str) -> list[str]:
+        """The unchanged print figures in that folder."""
+        unchanged = [f"{name}/{file}" for file in _checked(self._folder / name, _FIGURES_RECORD)[1]]
+        return _without_inputs(self._folder, unchanged, self._inputs)
+
+    def _has_room(self, name: str, inside: Sequence[str]) -> bool:
+        own = self._own.union(self.figures_in(name))
+        for file in (name + each for each in inside):
+            if file not in own and os.path.lexists(self._folder / file):
+                return False
+            parents = (self._folder / parent for parent in Path(file).parents[:-1])
+            if any(os.path.lexists(each) and not os.path.isdir(each) for each in parents):  # noqa: PTH112
+                return False
+        return True
+
+
+def written_as(folder: Path, name: str) -> str:
+    """The name under which the report in this folder has that file."""
+    match _summary_in(folder).get(_RECORD):
+        case {"moved": dict(moved)} if _stays_inside(str(moved.get(name, ""))):
+            return str(moved[name])
+    return name
 
 
 def require_figures_replaceable(
@@ -189,13 +232,14 @@ def is_drawn_from(figures: Path, page: Path) -> bool:
 
 
 def with_record(
-    summary: Mapping[str, Any], kind: str, folder: Path, name: str = SUMMARY
+    summary: Mapping[str, Any], kind: str, folder: Path, name: str = SUMMARY, **more: object
 ) -> dict[str, Any]:
     """The summary, as JSON holds it, with the record of itself and of the files in `folder`."""
     files = sorted(filter(Path.is_file, folder.rglob("*")))
-    checksums = {file.relative_to(folder).as_posix(): file_checksum(file) for file in files}
+    names = [file.relative_to(folder).as_posix() for file in files]
+    checksums = dict(zip(names, parallel_map(file_checksum, files), strict=True))
     checksums[name] = _summary_checksum(summary)
-    return {**summary, _RECORD: {"kind": kind, "sha256": checksums}}
+    return {**summary, _RECORD: {"kind": kind, "sha256": checksums, **more}}
 
 
 def earlier_report(folder: Path) -> tuple[str, list[str]]:
@@ -268,6 +312,11 @@ def _checked(folder: Path, record_name: str) -> tuple[list[str], list[str]]:
     found = {name: file_checksum(folder / name) for name in recorded}
     found[record_name] = _summary_checksum(summary)
     return list(recorded), [name for name, sha in recorded.items() if sha and sha == found[name]]
+
+
+def _without_inputs(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> list[str]:
+    kept = set(map(_identity, inputs)) - {None}
+    return [name for name in names if _identity(folder / name) not in kept]
 
 
 def _cell(name: str) -> bytes:

@@ -10,7 +10,7 @@ import pytest
 
 import cuffwave
 from cuffwave import InputError
-from cuffwave._ownership import require_report_replaceable
+from cuffwave._ownership import require_report_replaceable, written_as
 from cuffwave.reports.folder import write_report
 from cuffwave.reports.page import Page
 from tests.learning.test_labelling import motions
@@ -88,16 +88,52 @@ def test_a_report_of_another_kind_stays_unless_forced(refused, pulses, command):
     assert "(vascular)" in refused("study rest.h5 -o mine")
 
 
-@pytest.mark.parametrize("name", ["beats.csv", "report.html", "summary.json", "effects.csv"])
+@pytest.mark.parametrize("name", ["beats.csv", "report.html", "summary.json", "responses.h5"])
 def test_a_file_edited_or_added_afterwards_is_noticed(name):
     report("mine")
     path = Path("mine", name)
     path.write_bytes(path.read_bytes().replace(b"1", b"2", 1) if path.exists() else b"mine")
     before = contents("mine")
     with pytest.raises(InputError, match=f"{name} already exists.*--force"):
-        report("mine", names=["beats.csv", "effects.csv"])
+        report("mine", names=["beats.csv", "responses.h5"])
     assert contents("mine") == before
-    report("mine", names=["beats.csv", "effects.csv"], overwrite=True)
+    report("mine", names=["beats.csv", "responses.h5"], overwrite=True)
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_lesser_file_gives_way_to_a_persons(overwrite):
+    def renew(**options):
+        with pytest.warns(cuffwave.DataWarning, match="effects.csv holds work of yours"):
+            report("mine", "study", ["effects.csv"], overwrite=overwrite, **options)
+        return written_as(Path("mine"), "effects.csv")
+
+    Path("mine/effects.csv").write_text("mine")
+    assert renew() == renew() == "effects-2.csv"
+    assert renew(inputs=[Path("mine/effects-2.csv")]) == "effects-3.csv"
+    Path("mine/effects-3.csv").write_text("edited")
+    assert renew() == "effects-4.csv"
+    tables = [Path(f"mine/effects{n}.csv").read_text() for n in ("", "-2", "-3", "-4")]
+    assert tables == ["mine", "a\n1\n", "edited", "a\n1\n"]
+    Path("mine/effects.csv").unlink()
+    report("mine", "study", ["effects.csv"])
+    assert written_as(Path("mine"), "effects.csv") == "effects.csv"
+    assert not Path("mine/effects-4.csv").exists()
+
+
+def test_a_study_goes_round_a_persons_files(pulses, command):
+    mine = [Path("mine", name) for name in ("reports", "methods.txt", "beats.csv")]
+    for path in mine:
+        path.write_text("mine")
+    cuffwave.sysid.write_edits(
+        [cuffwave.sysid.Edit(onset_s=2, duration_s=1, action="exclude")], "rest_edits.tsv"
+    )
+    finished = command("study", "rest.h5", "-o", "mine", "--jobs", "1")
+    assert finished.status == 0
+    assert {path.read_text() for path in mine} == {"mine"}
+    assert finished.err.count("holds work of yours") == 3
+    assert "Used the edits files of rest.h5" in finished.err
+    assert 'href="reports-2/rest/report.html"' in Path("mine/report.html").read_text("utf-8")
+    assert Path("mine/reports-2/rest/report.html").exists()
 
 
 def test_only_unchanged_leftovers_of_the_earlier_report_go():

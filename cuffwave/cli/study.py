@@ -7,7 +7,7 @@ import typer
 
 from cuffwave.cli.analysis_options import Folder, with_choices
 from cuffwave.cli.options import Force, Rate, with_hints
-from cuffwave.cli.terminal import progress_bar, show_result, show_warning
+from cuffwave.cli.terminal import progress_bar, show_note, show_result, show_warning
 
 app = typer.Typer()
 
@@ -86,6 +86,11 @@ def study(
         )
         show("Writing the report", 0.97)
         report = write_study(found, output, overwrite=force, figures=figures)
+    if edited := [
+        name for name, each in found.accounts.items() if each["checksums"]["edits_sha256"]
+    ]:
+        some = ", ".join(edited[:5]) + f" and {len(edited) - 5} more" * (len(edited) > 5)
+        show_note(f"Used the edits files of {some} (--no-edits ignores them).")
     for name, cause in found.failures.items():
         show_warning(cause if cause.startswith(name) else f"{name}: {cause}")
     for warning in (*about_recordings(found), *found.warnings):

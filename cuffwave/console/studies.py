@@ -22,7 +22,7 @@ from starlette.routing import Route
 
 from cuffwave._errors import InputError
 from cuffwave._input import reading
-from cuffwave._ownership import SUMMARY, require_report_replaceable
+from cuffwave._ownership import SUMMARY, require_report_replaceable, written_as
 from cuffwave.console import designs
 from cuffwave.console.catalogue import Catalogue
 from cuffwave.console.library import Library
@@ -181,7 +181,7 @@ def _result(library: Library, name: str) -> dict[str, Any] | None:
     with reading(folder, "a study"):
         summary = json.loads(library.existing(f"{folder.name}/{SUMMARY}").read_bytes())
         values, effects, tests = (
-            _read(library.existing(f"{folder.name}/{table}.csv"))
+            _read(library.existing(f"{folder.name}/{written_as(folder, f'{table}.csv')}"))
             for table in ("measures", "effects", "tests")
         )
         recordings = summary["recordings"]

@@ -17,9 +17,11 @@ from cuffwave._ownership import (
     METHODS,
     PAGE,
     SUMMARY,
+    Places,
     figures_near,
     figures_record,
     is_drawn_from,
+    main_files,
     require_report_replaceable,
     with_record,
 )
@@ -40,21 +42,27 @@ def write_report(
     provenance: Mapping[str, Any] | None = None,
     figures: bool = False,
     plotly_src: str = "",
+    places: Places | None = None,
 ) -> Path:
     """Write report.html, summary.json and the other files, all or none; return the report's path.
 
     Each of `files` is a table, or a function that writes to the path it is given. Its name
-    may begin with a folder. They replace what `_ownership` allows. `methods` is the text of
-    methods.txt, and `provenance` what only the analysis knows of it. The print figures are drawn
-    if `figures` asks for them, or the earlier report had them.
+    may begin with a folder that `places` chose. `_ownership` says what they replace.
+    `methods` is the text of methods.txt, and `provenance` what only the analysis knows of it. The
+    print figures are drawn if `figures` asks for them, or the earlier report had them.
     """
     directory, inputs = Path(directory), list(inputs)
     if methods:
         files = {**files, METHODS: partial(Path.write_bytes, data=methods.encode(errors="replace"))}
-    earlier = require_report_replaceable(directory, kind, inputs, overwrite=overwrite, names=files)
+    stale = require_report_replaceable(directory, kind, inputs, overwrite=overwrite)
+    places = places or Places(directory, inputs)
+    files = {
+        name if "/" in name or name in main_files(kind) else places.place(name): content
+        for name, content in files.items()
+    }
     summary = {**summary, "provenance": completed(provenance or {}, summary, inputs)}
     drawn_from = figures_near(directory)
-    with atomic_folder(directory, overwrite=True, keep_others=True, stale=earlier) as folder:
+    with atomic_folder(directory, overwrite=True, keep_others=True, stale=stale) as folder:
         for name, content in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             if callable(content):
@@ -63,10 +71,18 @@ def write_report(
                 write_table(content, folder / name)
         # A file's name may hold bytes that are no text.
         (folder / PAGE).write_bytes(page.html(plotly_src=plotly_src).encode(errors="replace"))
-        recorded = with_record(json.loads(strict_json(summary)), kind, folder)
+        moved = {"moved": places.moved} if places.moved else {}
+        recorded = with_record(json.loads(strict_json(summary)), kind, folder, **moved)
         (folder / SUMMARY).write_bytes(strict_json(recorded).encode())
         if (before := figures_record(directory / FIGURES)) or figures:
-            _add_figures(folder, directory, before.get("width_mm", "double"), overwrite=overwrite)
+            stale += _add_figures(folder, directory, before.get("width_mm", "double"), places)
+    for usual, free in places.moved.items():
+        warnings.warn(
+            f"{directory / usual} holds work of yours, so it was kept. "
+            f"This report's is {directory / free}.",
+            DataWarning,
+            stacklevel=3,
+        )
     for place, source in drawn_from.items():
         if figures_record(place) and not is_drawn_from(place, source):
             warnings.warn(
@@ -78,12 +94,12 @@ def write_report(
     return directory / PAGE
 
 
-def _add_figures(folder: Path, directory: Path, width: str | float, *, overwrite: bool) -> None:
-    """To the new report in `folder`, which is about to move to `directory`."""
+def _add_figures(folder: Path, directory: Path, width: str | float, places: Places) -> list[str]:
+    """To the new report in `folder`, which will move to `directory`. Returns those they replace."""
     from cuffwave.reports.printing import draw_figures  # matplotlib is slow to import
 
     try:
-        draw_figures(folder / PAGE, folder / FIGURES, directory / FIGURES, width, overwrite)
+        draw_figures(folder / PAGE, folder / FIGURES, width)
     except InputError:
         raise
     except Exception as error:  # noqa: BLE001 (a figure must not cost a study its tables)
@@ -93,3 +109,7 @@ def _add_figures(folder: Path, directory: Path, width: str | float, *, overwrite
             DataWarning,
             stacklevel=4,
         )
+        return places.figures_in(FIGURES)
+    name = places.place(FIGURES, [file.name for file in (folder / FIGURES).iterdir()])
+    (folder / FIGURES).rename(folder / name)
+    return places.figures_in(name)

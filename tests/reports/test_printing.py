@@ -247,16 +247,20 @@ def test_a_letter_that_no_font_has_gives_one_warning(tmp_path):
     assert len(caught) == 1
 
 
-@pytest.mark.parametrize("name", ["methods.txt", "figures/lines.svg"])
-def test_what_a_person_edited_is_kept(folder, name):
+@pytest.mark.parametrize(
+    ("name", "ours"),
+    [("methods.txt", "methods-2.txt"), ("figures/lines.svg", "figures-2/lines.svg")],
+)
+def test_what_a_person_edited_is_kept(folder, name, ours):
     (folder / name).write_text("edited")
-    before = contents(folder), contents(folder / "figures")
-    with pytest.raises(InputError, match=f"{Path(name).name} already exists.*--force"):
-        report(folder, replace(lines(), caption="New."))
     if "/" in name:
         with pytest.raises(InputError, match="--force"):
             write_figures(folder)
-    assert (contents(folder), contents(folder / "figures")) == before
+    with pytest.warns(DataWarning) as caught:
+        report(folder, replace(lines(), caption="New."))
+    assert "holds work of yours" in str(caught[0].message)
+    assert (folder / name).read_text() == "edited" != (folder / ours).read_text("utf-8")
+    (folder / name).unlink()
     found = find_recordings([folder])
     assert found.recordings == found.skipped == ()
 

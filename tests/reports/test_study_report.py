@@ -181,7 +181,7 @@ def test_a_second_run_writes_the_same_bytes(written, tmp_path):
 
 def test_any_recordings_get_folders_of_their_own(written):
     names = ["a/s1.edf", "A_S1.h5", "con.edf", "../..", "plotly.min.js.h5"]
-    pages = report_pages(replace(written[1], reports=dict.fromkeys(names, b"")))
+    pages = report_pages(replace(written[1], reports=dict.fromkeys(names, b"")), "reports")
     folders = [page.split("/")[1] for page in pages.values()]
     assert folders == ["a_s1", "A_S1_2", "con_2", "recording", "plotly_min_js"]
 

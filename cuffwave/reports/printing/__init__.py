@@ -75,24 +75,22 @@ def write_figures(
             "`demo`, `emg evaluate` or `eeg evaluate` wrote."
         )
     directory = page.parent / FIGURES if directory is None else Path(directory)
-    draw_figures(page, directory, directory, width, overwrite, progress)
+    draw_figures(page, directory, width, overwrite, progress)
     return directory
 
 
 def draw_figures(
     page: Path,
     directory: Path,
-    final: Path,
     width: str | float,
-    overwrite: bool,
+    overwrite: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> None:
-    """Write into `directory` what is to replace the figures in `final`, which may be the same."""
     width_mm = _width_mm(width)
     try:
         views = _views_in(page)
         names = [f"{view.name}.{suffix}" for view in views for suffix in _METADATA]
-        earlier = require_figures_replaceable(final, names, overwrite=overwrite)
+        earlier = require_figures_replaceable(directory, names, overwrite=overwrite)
         with atomic_folder(directory, overwrite=True, keep_others=True, stale=earlier) as folder:
             _draw(views, folder, width_mm, progress)
             record_figures(folder, page, width_mm)

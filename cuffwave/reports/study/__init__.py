@@ -7,13 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from cuffwave._ownership import Places
 from cuffwave.reports import methods, provenance
 from cuffwave.reports.folder import write_report
 from cuffwave.reports.study.contents import page_of
 from cuffwave.reports.study.files import summarise, surface_records, tables_of, write_surfaces
 from cuffwave.reports.study.first_table import printed_tables, write_workbook
 from cuffwave.reports.study.matlab import write_mat
-from cuffwave.reports.study.recordings import recording_report, report_files
+from cuffwave.reports.study.recordings import REPORTS, recording_report, report_files
 from cuffwave.sysid import Study
 
 __all__ = ["recording_report", "write_study"]
@@ -36,7 +37,7 @@ def write_study(
     directory : path
         The folder to write, replacing an earlier study's files; see docs/reference/study-report.md.
     overwrite : bool, default False
-        Replace other files of those names too. An input is never replaced.
+        Replace its main files even if they were changed. An input is never replaced.
     figures : bool, optional
         Draw the figures for print. By default they are drawn if the study has a design.
 
@@ -45,6 +46,9 @@ def write_study(
     Path
         That of report.html.
     """
+    inputs, reports = [*study.paths.values(), *study.inputs], dict(report_files(study))
+    places = Places(Path(directory), inputs)
+    place = places.place(REPORTS, reports) if reports else REPORTS
     tables = tables_of(study)
     printed = printed_tables(study, tables["table1"])
     files: dict[str, pd.DataFrame | Callable[[Path], object]] = {
@@ -52,15 +56,16 @@ def write_study(
         "table1.xlsx": partial(write_workbook, printed),
         "surfaces.h5": partial(write_surfaces, study),
         "study.mat": partial(write_mat, tables, list(surface_records(study))),
-        **dict(report_files(study)),
+        **{f"{place}/{name}": write for name, write in reports.items()},
     }
     return write_report(
         directory,
         "study",
-        page_of(study, tables, printed),
-        summarise(study),
+        page_of(study, tables, printed, place),
+        summarise(study, place),
         files,
-        inputs=[*study.paths.values(), *study.inputs],
+        inputs=inputs,
+        places=places,
         overwrite=overwrite,
         methods=methods.draft_study(study),
         provenance=provenance.of_study(study),

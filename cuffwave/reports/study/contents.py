@@ -20,9 +20,11 @@ from cuffwave.reports.wording import spoken
 from cuffwave.sysid import Study
 
 
-def page_of(study: Study, tables: Mapping[str, pd.DataFrame], printed: dict[str, Table]) -> Page:
+def page_of(
+    study: Study, tables: Mapping[str, pd.DataFrame], printed: dict[str, Table], reports_place: str
+) -> Page:
     """`tables` are those of `tables_of`, and `printed` the first table in print."""
-    links = report_links(study)
+    links = report_links(study, reports_place)
     sections = {
         "What was found": _opening(study, tables["table1"], links),
         "Groups and visits" if study.is_split else "Changes from rest": _tests(study),

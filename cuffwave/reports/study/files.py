@@ -71,9 +71,9 @@ def _write_surface(parent: Any, name: str, surface: MeanSurface, **labels: str) 
     return node
 
 
-def summarise(study: Study) -> dict[str, Any]:
+def summarise(study: Study, reports_place: str) -> dict[str, Any]:
     who = study.design.set_index("recording")[["subject", "group", "visit"]].to_dict("index")
-    pages = report_pages(study)
+    pages = report_pages(study, reports_place)
     return {
         "format_version": SUMMARY_VERSION,
         "cuffwave_version": __version__,

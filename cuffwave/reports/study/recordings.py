@@ -18,7 +18,7 @@ from cuffwave.reports.wording import duration, listed, spoken
 from cuffwave.sysid import Analysis, Study
 from cuffwave.sysid.study.measures import MEASURES
 
-_FOLDER, _PLOTLY = "reports", "plotly.min.js"
+REPORTS, _PLOTLY = "reports", "plotly.min.js"
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 _LONGEST_FOLDER = 50
 
@@ -51,7 +51,7 @@ def recording_report(analysis: Analysis) -> bytes:
     return archive.getvalue()
 
 
-def report_pages(study: Study) -> dict[str, str]:
+def report_pages(study: Study, place: str) -> dict[str, str]:
     """The path of each recording's page, in a folder whose name every system and address allows."""
     pages: dict[str, str] = {}
     taken: set[str] = set()
@@ -62,18 +62,19 @@ def report_pages(study: Study) -> dict[str, str]:
         while folder.casefold() in taken or _WINDOWS_DEVICES.fullmatch(folder):
             folder = f"{stem}_{(number := number + 1)}"
         taken.add(folder.casefold())
-        pages[name] = f"{_FOLDER}/{folder}/{PAGE}"
+        pages[name] = str(PurePosixPath(place, folder, PAGE))
     return pages
 
 
-def report_links(study: Study) -> dict[str, str]:
-    return {name: quote(page) for name, page in report_pages(study).items()}
+def report_links(study: Study, place: str) -> dict[str, str]:
+    return {name: quote(page) for name, page in report_pages(study, place).items()}
 
 
 def report_files(study: Study) -> Iterator[tuple[str, Callable[[Path], object]]]:
+    """By their names inside the folder of the reports."""
     if study.reports:
-        yield f"{_FOLDER}/{_PLOTLY}", lambda path: path.write_bytes(plotly_js().read_bytes())
-    for name, page in report_pages(study).items():
+        yield _PLOTLY, lambda path: path.write_bytes(plotly_js().read_bytes())
+    for name, page in report_pages(study, "").items():
         archive = ZipFile(BytesIO(study.reports[name]))
         for member in archive.namelist():
             yield str(PurePosixPath(page).with_name(member)), partial(_unpack, archive, member)
