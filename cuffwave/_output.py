@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NOT_ON_WINDOWS = '<>:"|?*'
 _FORCE = "Choose another name, or replace it with --force (overwrite=True in Python)."
+_ROWS_AT_ONCE = 8192
 _RETRIES, _RETRY_AFTER_S = 20, 0.1
 
 
@@ -185,12 +186,23 @@ def escape_formula(text: str) -> str:
 
 def write_table(table: "pd.DataFrame", path: Path) -> None:
     """As CSV in which a user's label stays text."""
+    import pandas as pd
 
     def safe(cell: object) -> object:
         return escape_formula(cell) if isinstance(cell, str) else cell
 
     texts = table.select_dtypes(exclude=["number", "bool"])
     table = table.assign(**{name: texts[name].map(safe) for name in texts})
-    table.rename(columns=safe).to_csv(
-        path, index=False, float_format="%.10g", lineterminator="\n", errors="replace"
-    )
+    table = table.rename(columns=safe).reset_index(drop=True)
+    floats = [place for place, kind in enumerate(table.dtypes) if kind == "float64"]
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        for first in range(0, max(1, len(table)), _ROWS_AT_ONCE):
+            rows = table.iloc[first : first + _ROWS_AT_ONCE]
+            columns = dict(enumerate(column for _, column in rows.items()))
+            # pandas takes four times as long to format a number.
+            for place in floats:
+                cells = [f"{x:.10g}" if x == x else "" for x in columns[place].tolist()]
+                columns[place] = pd.Series(cells, index=rows.index, dtype=object)
+            pd.DataFrame(columns).set_axis(table.columns, axis=1).to_csv(
+                file, header=not first, index=False, float_format="%.10g", lineterminator="\n"
+            )

@@ -40,6 +40,8 @@ def frequency_responses(analysis: Analysis) -> Figure:
     x = figures.axis("Frequency", "Hz", range=(0, top_hz))
     gain = figures.axis("Gain", gain_unit(analysis), rangemode="tozero")
     caption = (
+        "The artery's frequency response: the gain and phase angle from the proximal pulse to the "
+        "distal one, by each beat's model. "
         "Lines are medians of the accepted beats, and bands hold the middle half of them: a "
         "spread, not a confidence interval. In the grey zones, below the heart rate and above "
         f"{_PULSE_BAND_TOP_HZ:g} Hz, a pulse has little energy and the models mostly extrapolate."
