@@ -1,11 +1,12 @@
 """Array types, the decorator for compiled loops, and work on all cores."""
 
+import logging
 import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import wraps
-from typing import TypeVar, cast
+from functools import cache, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,13 +31,40 @@ def kernel(function: _Function) -> _Function:
 
     What it calls must stand in its own file, since the cache notices no change to another.
     """
+    return _jit(function)
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """A `kernel` that makes no array. It counts no references, and so compiles sooner."""
+    return _jit(function, _nrt=False)
+
+
+def _jit(function: _Function, **options: object) -> _Function:
     import numba
 
-    options = {"nogil": True, "no_cfunc_wrapper": True, **_ARITHMETIC}
+    _log_compiling()
+    options |= {"nogil": True, "no_cfunc_wrapper": True, **_ARITHMETIC}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only install and no writable cache folder
         return cast(_Function, numba.njit(**options)(function))
+
+
+@cache
+def _log_compiling() -> None:
+    """Log each kernel that is not in the cache, before it is compiled."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: Any) -> None:
+            function = started.data["dispatcher"].py_func
+            if function.__module__.startswith("cuffwave."):
+                logging.getLogger("cuffwave.compiling").info("Compiling %s", function.__name__)
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
 
 
 def kernel_part(function: _Function) -> _Function:

@@ -22,7 +22,7 @@ from cuffwave.cli import (
     study,
     vascular,
 )
-from cuffwave.cli.terminal import show_error, show_warning
+from cuffwave.cli.terminal import announce_compiling, show_error, show_warning
 
 app = typer.Typer(
     help="Record physiology experiments and identify the artery beat by beat. "
@@ -67,6 +67,7 @@ def main(arguments: list[str] | None = None) -> None:
         # Importing the numerical libraries makes a million objects, and none is garbage.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        announce_compiling()
     with warnings.catch_warnings():
         for about_code in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
             warnings.simplefilter("ignore", about_code)

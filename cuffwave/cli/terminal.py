@@ -1,5 +1,7 @@
 """Results on standard output; errors, warnings and progress on standard error."""
 
+import logging
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -23,9 +25,26 @@ def show_warning(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+class _CompilingNote(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        logging.getLogger(record.name).removeHandler(self)
+        show_note("Compiling for this computer. This takes a few seconds, once after installing.")
+
+
+def announce_compiling() -> None:
+    """Say why the wait is longer than usual, when the first kernel is compiled."""
+    logger = logging.getLogger("cuffwave.compiling")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_CompilingNote())
+    logger.propagate = False
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """Yield a function that takes the current step and the fraction of the work done."""
+    if not (sys.stderr.isatty() or {"FORCE_COLOR", "TTY_COMPATIBLE"} & set(os.environ)):
+        yield lambda step, done: None  # without importing rich
+        return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 

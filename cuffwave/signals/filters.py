@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import solve_banded
 
-from cuffwave._numerics import Floats, kernel
+from cuffwave._numerics import Floats, lean_kernel
 
 _POLE = complex(-1, 1) / math.sqrt(2)  # of the analogue Butterworth low-pass of order 2
 
@@ -80,7 +80,7 @@ def _butterworth(low: float, high: float) -> Floats:
     return np.array(rows)
 
 
-@kernel
+@lean_kernel
 def _filter(sections: Floats, signal: Floats, first: int, step: int) -> None:
     """In place, on how the signal differs from its sample `first`, where the filter starts."""
     for row in range(len(sections)):

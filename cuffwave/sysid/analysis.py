@@ -42,7 +42,7 @@ from cuffwave.sysid.cardiac.phases import (
     phase_at,
 )
 from cuffwave.sysid.cardiac.screening import screen
-from cuffwave.sysid.linear.orders import Criterion, OrderRange
+from cuffwave.sysid.linear.orders import Criterion, OrderRange, SearchTooLarge
 from cuffwave.sysid.result import Analysis, build_table
 
 Progress = Callable[[str, float], None]
@@ -291,7 +291,7 @@ def _naming(session: Session, holds: Holds | None = None, excluded: str = "") ->
         yield
     except InputError as error:
         causes = [str(error), *(holds.warnings(session) if holds else ())]
-        raise InputError(
+        raise (SearchTooLarge if isinstance(error, SearchTooLarge) else InputError)(
             f"{session.source or 'The session'}: {' '.join(causes)}{excluded}"
         ) from None
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from cuffwave import write
+from cuffwave.simulation import simulate
 from tests.recordings import resting
 
 
@@ -63,3 +64,23 @@ def test_one_pressure_channel_is_enough_for_a_valsalva(command, data, tmp_path):
     (found,) = json.loads((tmp_path / "summary.json").read_text())["valsalva"]
     assert (found["start_s"], found["end_s"]) == pytest.approx((23, 43), abs=3)
     assert found["ratio"] == pytest.approx(3.30, rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["vascular", "study"])
+def test_a_search_of_hours_is_refused(command, tmp_path, name):
+    write(simulate([("rest", 70)], rate_hz=200).session, path := tmp_path / "a.h5")
+    orders = ["--na", "1:100", "--nb", "1:100", "--nk", "0:2000"]
+    finished = command(name, path, *orders, "-o", tmp_path / "out")
+    assert finished.status == 2
+    assert "20,010,000 structures for each of" in finished.err
+    assert "Narrow --na" in finished.err
+
+
+def test_one_recording_loads_no_slow_library(recording, tmp_path):
+    line = [sys.executable, "-X", "importtime", "-m", "cuffwave", "vascular", recording]
+    run = subprocess.run([*line, "-o", tmp_path], capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+    slow = {f"scipy.{name}" for name in ("signal", "stats", "interpolate", "optimize", "io")}
+    assert "scipy.ndimage._filters" in loaded
+    slow |= {"sklearn", "statsmodels", "matplotlib", "plotly", "rich"}
+    assert not {name for name in loaded if {name.partition(".")[0], name.rpartition(".")[0]} & slow}

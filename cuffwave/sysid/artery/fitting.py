@@ -17,7 +17,7 @@ from cuffwave.signals.filters import one_pole_low_pass
 from cuffwave.signals.resampling import resample
 from cuffwave.sysid.artery.settings import Settings
 from cuffwave.sysid.linear.orders import penalties
-from cuffwave.sysid.linear.search import Models, search
+from cuffwave.sysid.linear.search import Models, require_quick, search
 
 _BEATS_A_TASK = 256
 # ARX weighs high frequencies most, where a noisy pair has least to say. This evens that out.
@@ -79,6 +79,12 @@ def fit_beats(
     if settings.borrowed_beats:
         rate_hz = settings.fit_rate_hz
         pair = Pair(*(one_pole_low_pass(x, rate_hz, _PREFILTER_HZ) for x in (pair.u, pair.y)))
+    if threads is None:  # the recording's own beats, which at least this many surrogates follow
+        surrogates = 0 if settings.method == "published" else max(3 * count, 240)
+        require_quick(
+            pair.y, pair.u, windows, grid, constant=True, memory=settings.borrowed_beats,
+            windows_a_task=_BEATS_A_TASK, repeats=1 + surrogates / max(1, count),
+        )  # fmt: skip
     penalty = penalties(
         settings.criterion,
         beats * samples,

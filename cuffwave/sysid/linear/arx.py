@@ -20,7 +20,7 @@ from cuffwave.sysid.linear.orders import (
     penalties,
 )
 from cuffwave.sysid.linear.regression import pseudo_inverse
-from cuffwave.sysid.linear.search import Models, poles_inside, search
+from cuffwave.sysid.linear.search import Models, poles_inside, require_quick, search
 from cuffwave.sysid.linear.signals import Missing, Signals, require_rate, signals
 from cuffwave.sysid.linear.structures import structure_losses
 
@@ -116,6 +116,7 @@ class _Search:
     def compiled(self, radius: float, rate_hz: float) -> ArxModel | None:
         y, grid = self.data.y, self.grids[0]
         window, best = np.array([[grid.history, len(y)]], dtype=np.int64), Models.blank(1, grid)
+        require_quick(y, self.data.u[0], window, grid, constant=self.has_constant)
         search(
             y, self.data.u[0], window, grid, self.penalty,
             constant=self.has_constant, max_radius=radius, into=best,

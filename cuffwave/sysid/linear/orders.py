@@ -1,5 +1,6 @@
 """Which ARX structures are tried, and how they are scored."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -15,6 +16,12 @@ OrderRange = int | range | tuple[int, int]
 InputOrders = OrderRange | Sequence[OrderRange]
 
 _HIGHEST = {"na": 100, "nb": 100, "nf": 100, "nk": 2000}
+_OPERATIONS_PER_S = 4e9  # multiplications and additions, on one core
+MOST_OPERATIONS = 1200 * _OPERATIONS_PER_S
+
+
+class SearchTooLarge(InputError):
+    """It stops a whole study, whose other recordings would be no quicker."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +44,11 @@ class OrderGrid:
     @property
     def most_coefficients(self) -> int:
         return self.na[1] + self.nb[1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """How many values of na, nb and nk are tried."""
+        return tuple(high - low + 1 for low, high in (self.na, self.nb, self.nk))
 
     def as_array(self) -> Ints:
         return np.array([self.na, self.nb, self.nk], dtype=np.int64)
@@ -95,6 +107,24 @@ def _limits(name: str, orders: OrderRange, least: int) -> tuple[int, int]:
     raise InputError(
         f"{name} cannot be {orders}. Give one whole number from {least} to {_HIGHEST[name]}, "
         "or the lowest and the highest to try."
+    )
+
+
+def require_few_operations(operations: float, grids: Sequence[OrderGrid], beats: int = 1) -> None:
+    """Refuse a search that gives one core more than about 20 minutes of work."""
+    if operations <= MOST_OPERATIONS:
+        return
+    structures = grids[0].shape[0] * math.prod(math.prod(grid.shape[1:]) for grid in grids)
+    hours = operations / _OPERATIONS_PER_S / 3600
+    time = f"{hours:,.0f} hours" if hours >= 2 else f"{round(60 * hours, -1):.0f} minutes"
+    each = f" for each of {beats:,} beats" * (beats > 1)
+    remedy = (
+        "Narrow --na, --nb and --nk (na, nb and nk in Python), or lower --fit-rate."
+        if beats > 1
+        else "Narrow na, nb and nk. To find a long delay, search nk with small na and nb first."
+    )
+    raise SearchTooLarge(
+        f"A search of {structures:,} structures{each} would take about {time}. {remedy}"
     )
 
 

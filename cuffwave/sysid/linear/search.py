@@ -5,19 +5,23 @@ matrix. Eliminating one output lag at a time leaves, for each `na`, a small matr
 and one Cholesky factorisation for each `nk` then gives the loss of every `nb`.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
-from cuffwave._numerics import Bools, Floats, Ints, kernel, kernel_part
-from cuffwave.sysid.linear.orders import OrderGrid
+from cuffwave._numerics import Bools, Floats, Ints, cores, kernel_part, lean_kernel
+from cuffwave.sysid.linear.orders import MOST_OPERATIONS, OrderGrid, require_few_operations
 
 # A Gram matrix squares the condition number. Below this relative pivot, QR takes over.
 _SMALLEST_PIVOT = 1e-9
 # A column with this share of its energy left is a copy of the others, and a loss this small is
 # an exact fit: rounding must not choose between exact fits.
 ROUNDING = 1e-24
+_BATCH_VALUES = 2**17  # of each array, so that a batch stays in the processor's cache
+_LANES = 64
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -72,259 +76,317 @@ def search(
     the same. With a `memory`, the windows before each one join its fit: they fade over about that
     many windows, and together weigh as much as it does.
     """
-    if len(windows) and (windows.min() < grid.history or windows.max() > min(len(y), len(u))):
-        raise IndexError("A window reaches outside the signals.")
-    columns = (getattr(into, column.name) for column in fields(into))
-    _search(y, u, windows, grid.as_array(), penalties, constant, max_radius, memory, *columns)
+    work = _Workspace(y, u, windows, grid, constant, memory)
+    orders, scores = work.orders, work.losses.reshape(len(work.losses), -1)
+    block = np.empty((grid.most_coefficients + 2, work.tables.shape[2]))
+    shares = np.empty((len(block), work.tables.shape[1]))
+    for batch, trusted in work.batches():
+        for row in np.flatnonzero(~trusted).tolist():
+            table = work.tables[row]
+            _losses_by_qr(
+                table, work.lengths[row], orders, work.losses[row], table.copy(), block, shares
+            )
+        _choose(
+            work.tables, work.lengths, work.means, orders, scores, *grid.shape[1:],
+            penalties[batch], float(max_radius), block, shares, np.empty(len(block), np.int64),
+            *(getattr(into, column.name)[batch] for column in fields(into)),
+        )  # fmt: skip
 
 
-@kernel
-def _search(
-    y: Floats, u: Floats, windows: Ints, orders: Ints, penalties: Floats, constant: bool,
-    max_radius: float, memory: int, structures: Ints, a: Floats, b: Floats, constants: Floats,
-    losses: Floats, inside: Bools, stable: Bools,
+def require_quick(
+    y: Floats, u: Floats, windows: Ints, grid: OrderGrid, *,
+    constant: bool, memory: int = 0, windows_a_task: int = 1, repeats: float = 1,
 ) -> None:  # fmt: skip
-    """`orders` has rows na, nb, nk and columns lowest, highest."""
-    shape = (
-        orders[0, 1] - orders[0, 0] + 1,
-        orders[1, 1] - orders[1, 0] + 1,
-        orders[2, 1] - orders[2, 0] + 1,
-    )
-    scores = np.empty(shape)
-    flat = scores.reshape(-1)
-    lags = orders[0, 1] + shape[2] + orders[1, 1]
-    past = np.zeros((lags, lags))
-    for row in range(len(windows)):
-        table, means = _lagged(y, u, windows[row, 0], windows[row, 1], orders, constant)
-        if memory:
-            table = _with_past(table, past, 1 / min(row + 1, memory))
-        if not _losses_by_gram(table, orders, scores):
-            _losses_by_qr(table, orders, scores)
-        _penalise(scores, penalties[row, orders[0, 0] + orders[1, 0] :], table[-1])
-        best = index = _lowest(flat)
-        structure, exhausted = structures[row], False
-        while True:
-            structure[0] = na = orders[0, 0] + index // (shape[1] * shape[2])
-            structure[1] = nb = orders[1, 0] + index // shape[2] % shape[1]
-            structure[2] = nk = orders[2, 0] + index % shape[2]
-            coefficients, losses[row] = _solve(table, means, orders, structure)
-            inside[row] = poles_inside(coefficients[:na], max_radius)
-            if inside[row] or exhausted:
-                break
-            flat[index] = np.inf
-            index = _lowest(flat)
-            if flat[index] == np.inf:
-                index, exhausted = best, True
-        a[row, 0], constants[row] = 1.0, coefficients[-1]
-        _copy(a[row, 1 : na + 1], coefficients)
-        _copy(b[row, nk : nk + nb], coefficients[na:])
-        stable[row] = inside[row] and poles_inside(coefficients[:na], 1.0)
+    """Refuse a `search` that would not end in minutes, with its tasks shared among the cores.
+
+    `repeats` says how many times as many windows the whole job will search.
+    """
+    if not len(windows):
+        return
+    (_, na), (_, nb), (nk, last_nk) = grid.na, grid.nb, grid.nk
+    lags, pairs = _lags(grid), grid.shape[0] * grid.shape[2]
+    samples = float(np.diff(windows).mean())
+    by_gram = lags**2 * (samples + na + lags / 3 * bool(memory)) / 2 + pairs * nb**3 / 6
+    by_qr = (pairs * nb**2 + 2 * na * lags) * (samples + lags * bool(memory))
+    each = repeats * len(windows)
+    each /= min(cores(), math.ceil(each / windows_a_task))
+    share = 0.0
+    if each * (by_gram + by_qr) > MOST_OPERATIONS:
+        # The largest model shows which windows will need QR, which costs far more.
+        largest = OrderGrid((na, na), grid.nb, ((nk + last_nk) // 2,) * 2)
+        trial = _Workspace(y, u, windows[:windows_a_task], largest, constant, memory)
+        share = float(np.concatenate([~trusted for _, trusted in trial.batches()]).mean())
+    require_few_operations(each * (by_gram + share * by_qr), [grid], len(windows))
 
 
-@kernel_part
-def _penalise(losses: Floats, penalties: Floats, output: Floats) -> None:
-    floor = ROUNDING * _dot(output, output)
-    for i in range(losses.shape[0]):
-        for j in range(losses.shape[1]):
-            weight = penalties[i + j]
-            for k in range(losses.shape[2]):
-                loss = losses[i, j, k] if losses[i, j, k] > floor else floor
-                losses[i, j, k] = loss * weight if weight < np.inf else weight
-
-
-@kernel_part
 def poles_inside(a: Floats, radius: float) -> bool:
-    """Whether every root of z^n + a[0] z^(n-1) + ... lies inside `radius` (Schur-Cohn test)."""
-    if radius == np.inf:
-        return True
-    work, previous = np.empty(len(a)), np.empty(len(a))
-    scale = 1.0
-    for i in range(len(a)):
-        scale /= radius
-        work[i] = a[i] * scale
-    for last in range(len(a) - 1, -1, -1):
-        reflection = work[last]
-        if not abs(reflection) < 1.0:
-            return False
-        work, previous = previous, work
-        for i in range(last):
-            work[i] = (previous[i] - reflection * previous[last - 1 - i]) / (1 - reflection**2)
-    return True
+    """Whether every root of z^n + a[0] z^(n-1) + ... lies inside `radius`."""
+    return _schur_cohn(np.array([a, a], dtype=float), len(a), radius)
 
 
-@kernel_part
-def _lagged(
-    y: Floats, u: Floats, start: int, stop: int, orders: Ints, constant: bool
-) -> tuple[Floats, Floats]:
-    """Rows: -y at lags 1.., u at lags nk.., and y itself. Centring them fits a constant."""
-    most_na = orders[0, 1]
-    rows = most_na + orders[2, 1] - orders[2, 0] + orders[1, 1] + 1
-    table, means = np.empty((rows, stop - start)), np.empty(rows)
-    for row in range(rows):
-        if row < most_na:
-            source, sign = y[start - row - 1 :], -1.0
-        elif row < rows - 1:
-            source, sign = u[start - orders[2, 0] - (row - most_na) :], 1.0
-        else:
-            source, sign = y[start:], 1.0
-        total = 0.0
-        if constant:
-            for t in range(stop - start):
+def _lags(grid: OrderGrid) -> int:
+    return grid.na[1] + grid.shape[2] + grid.nb[1]
+
+
+class _Workspace:
+    """The arrays for a batch of windows. Kernels that allocate nothing compile far sooner."""
+
+    def __init__(
+        self, y: Floats, u: Floats, windows: Ints, grid: OrderGrid, constant: bool, memory: int
+    ) -> None:
+        if len(windows) and (windows.min() < grid.history or windows.max() > min(len(y), len(u))):
+            raise IndexError("A window reaches outside the signals.")
+        self.y, self.u, self.windows, self.orders = y, u, windows, grid.as_array()
+        self.constant, self.memory, lags = constant, memory, _lags(grid)
+        width = int((windows[:, 1] - windows[:, 0]).max(initial=0)) + lags * bool(memory)
+        largest = max(lags * max(width, lags), math.prod(grid.shape))
+        count = max(1, min(len(windows), _BATCH_VALUES // largest))
+        self.tables, self.lengths = np.empty((count, lags, width)), np.empty(count, np.int64)
+        self.means, self.losses = np.empty((count, lags)), np.empty((count, *grid.shape))
+
+    def batches(self) -> Iterator[tuple[slice, Bools]]:
+        """Fill the arrays for each batch. Yields its windows, and which of them have losses."""
+        (count, lags), terms = self.means.shape, self.orders[1, 1] + 1
+        grams, past = np.empty((count, lags, lags)), np.zeros((lags, lags))
+        lanes = min(_LANES, self.losses.shape[1] * self.losses.shape[3])
+        scratch = np.empty((terms + 1, terms, lanes)), np.empty(lags), np.empty(lanes)
+        for first in range(0, len(self.windows), count):
+            windows = self.windows[first : first + count]
+            trusted = np.empty(len(windows), dtype=bool)
+            _tabulate(
+                self.y, self.u, windows, self.orders, self.constant, self.memory, first, past,
+                self.tables, self.lengths, self.means, grams,
+            )  # fmt: skip
+            _losses_by_gram(grams, self.orders, self.losses, trusted, *scratch)
+            yield slice(first, first + count), trusted
+
+
+# In the kernels, `orders` has rows na, nb, nk and columns lowest, highest. They are plain loops:
+# Numba takes seconds longer to compile the array expressions that those stand for.
+
+
+@lean_kernel
+def _tabulate(
+    y: Floats, u: Floats, windows: Ints, orders: Ints, constant: bool, memory: int, seen: int,
+    past: Floats, tables: Floats, lengths: Ints, means: Floats, grams: Floats,
+) -> None:  # fmt: skip
+    """A table's rows: -y at lags 1.., u at lags nk.., and y itself. Centring fits a constant.
+
+    With a `memory`, it gets further columns whose Gram matrix is `past` (its Cholesky factor).
+    """
+    most_na, lags = orders[0, 1], len(past)
+    for row in range(len(windows)):
+        table, start = tables[row], windows[row, 0]
+        count = windows[row, 1] - start
+        lengths[row] = count + lags if memory else count
+        share = 1 / (seen + row + 1 if seen + row < memory else memory)
+        for i in range(lags):
+            if i < most_na:
+                source, first, sign = y, start - i - 1, -1.0
+            elif i < lags - 1:
+                source, first, sign = u, start - orders[2, 0] - (i - most_na), 1.0
+            else:
+                source, first, sign = y, start, 1.0
+            source, total = source[first:], 0.0
+            for t in range(count if constant else 0):
                 total += source[t]
-        mean = total / (stop - start)
-        means[row] = sign * mean
-        for t in range(stop - start):
-            table[row, t] = sign * (source[t] - mean)
-    return table, means
+            mean = total / count
+            means[row, i] = sign * mean
+            for t in range(count):
+                table[i, t] = sign * (source[t] - mean)
+            for j in range(i + 1):
+                grams[row, j, i] = _dot(table, i, j, count) + past[i, j]
+        for i in range(lags if memory else 0):
+            own = table[i, count:]
+            for j in range(lags):
+                own[j] = 0.0
+            for j in range(i + 1):
+                other, left = table[j, count:], past[i, j]
+                for k in range(j):
+                    left -= own[k] * other[k]
+                if i == j:
+                    own[i] = math.sqrt(left) if left > _SMALLEST_PIVOT * past[i, i] else 0.0
+                elif other[j] > 0:
+                    own[j] = left / other[j]
+                past[i, j] += share * (grams[row, j, i] - 2 * past[i, j])
 
 
-@kernel_part
-def _with_past(table: Floats, past: Floats, share: float) -> Floats:
-    """Append columns whose Gram matrix is `past` (its Cholesky factor), and add the table to it."""
-    rows, samples = table.shape
-    joined = np.zeros((rows, samples + rows))
-    factor = joined[:, samples:]
-    for i in range(rows):
-        _copy(joined[i, :samples], table[i])
-        for j in range(i + 1):
-            left = past[i, j]
-            for k in range(j):
-                left -= factor[i, k] * factor[j, k]
-            if i == j:
-                factor[i, i] = left**0.5 if left > _SMALLEST_PIVOT * past[i, i] else 0.0
-            elif factor[j, j] > 0:
-                factor[i, j] = left / factor[j, j]
-            past[i, j] += share * (_dot(table[i], table[j]) - past[i, j])
-    return joined
+@lean_kernel
+def _losses_by_gram(
+    grams: Floats, orders: Ints, losses: Floats, trusted: Bools,
+    block: Floats, smallest: Floats, ratio: Floats,
+) -> None:  # fmt: skip
+    """A window is `trusted` unless a pivot is too small.
+
+    The last axis of `block` holds pairs of na and nk, which are factorised side by side. Its last
+    row holds their smallest pivots.
+    """
+    lags, most_na, most_nb = len(smallest), orders[0, 1], orders[1, 1]
+    delays = losses.shape[3]
+    pairs = losses.shape[1] * delays
+    for row in range(len(trusted)):
+        gram, sound, eliminated, done = grams[row], True, 0, 0
+        for i in range(lags):
+            smallest[i] = _SMALLEST_PIVOT * gram[i, i]
+        while sound and done < pairs:
+            lanes = block.shape[2] if block.shape[2] < pairs - done else pairs - done
+            for lane in range(lanes):
+                while eliminated < orders[0, 0] + (done + lane) // delays:
+                    pivot = np.uintp(eliminated)
+                    sound &= gram[pivot, pivot] > smallest[pivot]
+                    eliminated += 1
+                    for i in range(np.uintp(eliminated), np.uintp(lags)):
+                        factor = gram[pivot, i] / gram[pivot, pivot]
+                        for j in range(i, np.uintp(lags)):
+                            gram[i, j] -= factor * gram[pivot, j]
+                first = np.uintp(most_na + (done + lane) % delays)
+                for i in range(np.uintp(most_nb)):
+                    for j in range(i, np.uintp(most_nb)):
+                        block[i, j, lane] = gram[first + i, first + j]
+                    block[i, most_nb, lane] = gram[first + i, lags - 1]
+                    block[-1, i, lane] = smallest[first + i]
+                block[most_nb, most_nb, lane] = gram[lags - 1, lags - 1]
+            for pivot in range(most_nb):
+                for i in range(pivot + 1, most_nb + 1):
+                    for lane in range(lanes):
+                        ratio[lane] = block[pivot, i, lane] / block[pivot, pivot, lane]
+                    for j in range(i, most_nb + 1):
+                        for lane in range(lanes):
+                            block[i, j, lane] -= ratio[lane] * block[pivot, j, lane]
+                nb = pivot + 1 - orders[1, 0]
+                na, nk = done // delays, done % delays
+                for lane in range(lanes):
+                    sound &= block[pivot, pivot, lane] > block[-1, pivot, lane]
+                    if nb >= 0:
+                        losses[row, na, nb, nk] = block[most_nb, most_nb, lane]
+                        sound &= block[most_nb, most_nb, lane] > smallest[lags - 1]
+                    na, nk = (na, nk + 1) if nk + 1 < delays else (na + 1, 0)
+            done += lanes
+        trusted[row] = sound
 
 
-@kernel_part
-def _losses_by_gram(table: Floats, orders: Ints, losses: Floats) -> bool:
-    """Fill `losses`; return False as soon as a pivot is too small to trust."""
-    rows, most_na, most_nb, delays = len(table), orders[0, 1], orders[1, 1], losses.shape[2]
-    gram, smallest = np.empty((rows, rows)), np.empty(rows)
-    for i in range(rows):
-        for j in range(i, rows):
-            gram[i, j] = _dot(table[i], table[j])
-        smallest[i] = _SMALLEST_PIVOT * gram[i, i]
-    # The last axis is nk, so that all delays are factorised side by side.
-    block, ratio = np.empty((most_nb + 1, most_nb + 1, delays)), np.empty(delays)
-    for na in range(most_na + 1):
-        if na > 0:
-            pivot = na - 1
-            if not gram[pivot, pivot] > smallest[pivot]:
-                return False
-            for i in range(na, rows):
-                _subtract(gram[i, i:], gram[pivot, i] / gram[pivot, pivot], gram[pivot, i:])
-        if na < orders[0, 0]:
-            continue
-        for k in range(delays):
-            first = most_na + k
-            for i in range(most_nb):
-                for j in range(i, most_nb):
-                    block[i, j, k] = gram[first + i, first + j]
-                block[i, most_nb, k] = gram[first + i, rows - 1]
-            block[most_nb, most_nb, k] = gram[rows - 1, rows - 1]
-        for pivot in range(most_nb):
-            for k in range(delays):
-                if not block[pivot, pivot, k] > smallest[most_na + k + pivot]:
-                    return False
-            for i in range(pivot + 1, most_nb + 1):
-                for k in range(delays):
-                    ratio[k] = block[pivot, i, k] / block[pivot, pivot, k]
-                for j in range(i, most_nb + 1):
-                    for k in range(delays):
-                        block[i, j, k] -= ratio[k] * block[pivot, j, k]
-            if pivot + 1 >= orders[1, 0]:
-                for k in range(delays):
-                    loss = block[most_nb, most_nb, k]
-                    if not loss > smallest[rows - 1]:
-                        return False
-                    losses[na - orders[0, 0], pivot + 1 - orders[1, 0], k] = loss
-    return True
-
-
-@kernel_part
-def _losses_by_qr(table: Floats, orders: Ints, losses: Floats) -> None:
+@lean_kernel
+def _losses_by_qr(
+    table: Floats, count: int, orders: Ints, losses: Floats,
+    left: Floats, block: Floats, shares: Floats,
+) -> None:  # fmt: skip
     """The same losses by modified Gram-Schmidt, which copes with nearly dependent lags."""
     most_na, most_nb = orders[0, 1], orders[1, 1]
-    left, block = table.copy(), np.empty((most_nb + 1, table.shape[1]))
-    shares = np.empty(len(table))
     for na in range(most_na + 1):
         if na > 0:
-            _project_out(left, na - 1, table[na - 1], shares)
-        if na < orders[0, 0]:
-            continue
-        for k in range(losses.shape[2]):
+            energy = _dot(table, na - 1, na - 1, count)
+            _project_out(left, na - 1, len(left), count, energy, shares)
+        for k in range(losses.shape[2] if na >= orders[0, 0] else 0):
             for i in range(most_nb + 1):
-                _copy(block[i], left[most_na + k + i] if i < most_nb else left[-1])
+                source = most_na + k + i if i < most_nb else len(left) - 1
+                for t in range(count):
+                    block[i, t] = left[source, t]
             for pivot in range(most_nb):
-                _project_out(block, pivot, table[most_na + k + pivot], shares)
+                energy = _dot(table, most_na + k + pivot, most_na + k + pivot, count)
+                _project_out(block, pivot, most_nb + 1, count, energy, shares)
                 if pivot + 1 >= orders[1, 0]:
-                    loss = _dot(block[-1], block[-1])
+                    loss = _dot(block, most_nb, most_nb, count)
                     losses[na - orders[0, 0], pivot + 1 - orders[1, 0], k] = loss
 
 
-@kernel_part
-def _solve(table: Floats, means: Floats, orders: Ints, structure: Ints) -> tuple[Floats, float]:
-    """One structure's least-squares coefficients, always by QR."""
-    na, count = structure[0], structure[0] + structure[1]
-    picked, block = np.empty(count + 1, np.int64), np.empty((count + 1, table.shape[1]))
-    for i in range(count + 1):
-        picked[i] = i if i < na else orders[0, 1] + structure[2] - orders[2, 0] + i - na
-        if i == count:
-            picked[i] = len(table) - 1
-        _copy(block[i], table[picked[i]])
-    shares = np.empty((count, count + 1))
-    for pivot in range(count):
-        _project_out(block, pivot, table[picked[pivot]], shares[pivot])
-    coefficients = np.empty(count + 1)
-    coefficients[count] = means[-1]
-    for i in range(count - 1, -1, -1):
-        coefficients[i] = shares[i, count] - _dot(
-            shares[i, i + 1 : count], coefficients[i + 1 : count]
-        )
-        coefficients[count] -= coefficients[i] * means[picked[i]]
-    return coefficients, _dot(block[-1], block[-1])
+@lean_kernel
+def _choose(
+    tables: Floats, lengths: Ints, means: Floats, orders: Ints, scores: Floats, terms: int,
+    delays: int, penalties: Floats, max_radius: float, block: Floats, shares: Floats, picked: Ints,
+    structures: Ints, a: Floats, b: Floats, constants: Floats, losses: Floats,
+    inside: Bools, stable: Bools,
+) -> None:  # fmt: skip
+    """Penalise the losses in `scores`, and solve the best structures by QR until one is inside."""
+    fewest = orders[0, 0] + orders[1, 0]
+    for row in range(len(structures)):
+        table, count, last = tables[row], lengths[row], tables.shape[1] - 1
+        floor = ROUNDING * _dot(table, last, last, count)
+        for pair in range(scores.shape[1] // delays):
+            weight = penalties[row, fewest + pair // terms + pair % terms]
+            for index in range(pair * delays, (pair + 1) * delays):
+                loss = scores[row, index] if scores[row, index] > floor else floor
+                scores[row, index] = loss * weight if weight < np.inf else weight
+        best, na, nb, nk = -1, 0, 0, 0
+        while True:
+            index, lowest = 0, np.inf
+            for each in range(scores.shape[1]):
+                if scores[row, each] < lowest:
+                    index, lowest = each, scores[row, each]
+            best = index if best < 0 else best
+            index = index if lowest < np.inf else best
+            scores[row, index] = np.inf
+            na = orders[0, 0] + index // (terms * delays)
+            nb = orders[1, 0] + index // delays % terms
+            nk = orders[2, 0] + index % delays
+            size = na + nb
+            for i in range(size + 1):
+                lag = i if i < na else orders[0, 1] + index % delays + i - na
+                picked[i] = lag = lag if i < size else last
+                for t in range(count):
+                    block[i, t] = table[lag, t]
+            for i in range(size):
+                energy = _dot(table, picked[i], picked[i], count)
+                _project_out(block, i, size + 1, count, energy, shares)
+            # The coefficients go into the last row of `shares`, which no pivot has used.
+            constants[row] = means[row, last]
+            for i in range(size - 1, -1, -1):
+                coefficient = shares[i, size]
+                for j in range(i + 1, size):
+                    coefficient -= shares[i, j] * shares[-1, j]
+                shares[-1, i] = coefficient
+                constants[row] -= coefficient * means[row, picked[i]]
+            inside[row] = _schur_cohn(shares, na, max_radius)
+            if inside[row] or lowest == np.inf:
+                break
+        structures[row, 0], structures[row, 1], structures[row, 2] = na, nb, nk
+        a[row, 0], losses[row] = 1.0, _dot(block, na + nb, na + nb, count)
+        for i in range(na + nb):
+            if i < na:
+                a[row, i + 1] = shares[-1, i]
+            else:
+                b[row, nk + i - na] = shares[-1, i]
+        stable[row] = inside[row] and _schur_cohn(shares, na, 1.0)
 
 
 @kernel_part
-def _project_out(rows: Floats, pivot: int, original: Floats, shares: Floats) -> None:
-    """Remove row `pivot` from the rows after it, noting in `shares` how much of it each held."""
-    energy = _dot(rows[pivot], rows[pivot])
-    dependent = not energy > ROUNDING * _dot(original, original)
-    for i in range(pivot + 1, len(rows)):
-        shares[i] = 0.0 if dependent else _dot(rows[i], rows[pivot]) / energy
-        _subtract(rows[i], shares[i], rows[pivot])
-
-
-# Plain loops: Numba takes seconds longer to compile the array expressions that they stand for.
+def _schur_cohn(rows: Floats, count: int, radius: float) -> bool:
+    """`poles_inside` for the first `count` values of the last row. It works in the first row."""
+    if radius == np.inf:
+        return True
+    scale = 1.0
+    for i in range(count):
+        scale /= radius
+        rows[0, i] = rows[-1, i] * scale
+    for last in range(count - 1, -1, -1):
+        reflection = rows[0, last]
+        if not -1.0 < reflection < 1.0:
+            return False
+        for i in range((last + 1) // 2):
+            low, high, left = rows[0, i], rows[0, last - 1 - i], 1 - reflection * reflection
+            rows[0, i] = (low - reflection * high) / left
+            rows[0, last - 1 - i] = (high - reflection * low) / left
+    return True
 
 
 @kernel_part
-def _dot(first: Floats, second: Floats) -> float:
+def _project_out(
+    rows: Floats, pivot: int, stop: int, count: int, original: float, shares: Floats
+) -> None:
+    """Remove row `pivot` from the rows up to `stop`, noting in `shares` how much of it each held.
+
+    `original` is the energy of that row before any other was removed from it.
+    """
+    energy = _dot(rows, pivot, pivot, count)
+    for i in range(pivot + 1, stop):
+        share = _dot(rows, i, pivot, count) / energy if energy > ROUNDING * original else 0.0
+        shares[pivot, i] = share
+        for t in range(count):
+            rows[i, t] -= share * rows[pivot, t]
+
+
+@kernel_part
+def _dot(rows: Floats, first: int, second: int, count: int) -> float:
     total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
+    for t in range(count):
+        total += rows[first, t] * rows[second, t]
     return total
-
-
-@kernel_part
-def _subtract(target: Floats, factor: float, source: Floats) -> None:
-    for i in range(len(target)):
-        target[i] -= factor * source[i]
-
-
-@kernel_part
-def _copy(target: Floats, source: Floats) -> None:
-    for i in range(len(target)):
-        target[i] = source[i]
-
-
-@kernel_part
-def _lowest(values: Floats) -> int:
-    best, lowest = 0, np.inf
-    for i in range(len(values)):
-        if values[i] < lowest:
-            best, lowest = i, values[i]
-    return best

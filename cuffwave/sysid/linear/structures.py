@@ -11,12 +11,13 @@ import numpy as np
 
 from cuffwave._errors import InputError
 from cuffwave._numerics import Floats, Ints
-from cuffwave.sysid.linear.orders import OrderGrid
+from cuffwave.sysid.linear.orders import OrderGrid, require_few_operations
 from cuffwave.sysid.linear.regression import triangular_factor
 from cuffwave.sysid.linear.search import ROUNDING
 from cuffwave.sysid.linear.signals import Signals
 
 _MOST_STRUCTURES = 2_000_000
+_SLOWER = 3  # than the compiled search, for each operation
 _BLOCK_VALUES = 200_000  # small enough to stay in the processor's cache
 
 
@@ -32,10 +33,13 @@ def structure_losses(
             f"These orders make {count:,} structures, and at most {_MOST_STRUCTURES:,} can be "
             "listed. Narrow the ranges of nb and nk."
         )
+    widths = [grid.nk[1] - grid.nk[0] + grid.nb[1] for grid in grids]
+    lags, terms = most_na + sum(widths), most_na + sum(grid.nb[1] for grid in grids)
+    eliminating = count // len(ranges[0]) * terms**2 * min(lags, len(rows))
+    require_few_operations(_SLOWER * eliminating, grids)
     structures = np.array(list(product(*ranges)), dtype=np.int64)
     choices = structures[: count // len(ranges[0]), 1:]
 
-    widths = [grid.nk[1] - grid.nk[0] + grid.nb[1] for grid in grids]
     table = data.regressors(rows, most_na, widths, [grid.nk[0] for grid in grids], False)
     table = np.column_stack([table, data.y[rows]])
     if constant:

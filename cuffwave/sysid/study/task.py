@@ -26,6 +26,7 @@ from cuffwave.sessions import Session
 from cuffwave.sysid.account import Account, account_of
 from cuffwave.sysid.analysis import analyse
 from cuffwave.sysid.cautions import Caution
+from cuffwave.sysid.linear.orders import SearchTooLarge
 from cuffwave.sysid.result import Analysis
 from cuffwave.sysid.study.rows import Row, beats_of, edits_of, measure_recording
 from cuffwave.sysid.study.surfaces import Surface, normalise_surfaces
@@ -90,6 +91,8 @@ def attempt(task: Task, fingerprint: str) -> Digest | str:
                 "It changed while it was analysed, or a cluster's worker has another file of that "
                 "name or another version of cuffwave. Run the study again once they agree."
             )
+    except SearchTooLarge:
+        raise
     except InputError as error:
         return _without_folders(str(error), task.recording)
     except Exception as error:  # noqa: BLE001 (one file must not stop the rest)

@@ -135,3 +135,19 @@ def test_bad_input_is_named(change, message):
     y, u = system(0)
     with pytest.raises(InputError, match=message):
         arx(**{"y": y, "u": u, "na": 2, "nb": 2, "nk": 2, "rate_hz": 1} | change)
+
+
+def test_a_search_of_hours_is_refused_with_its_size():
+    time = np.arange(20_000)
+    u = np.sin(0.1 * time)  # its lags are dependent, which needs the slow way
+    with pytest.raises(InputError, match=r"20,010,000 structures would take about \d+ hours"):
+        arx(np.roll(u, 3), u, na=(1, 100), nb=(1, 100), nk=(0, 2000), rate_hz=1)
+    u = np.random.default_rng(0).normal(size=(5000, 2))
+    with pytest.raises(InputError, match=r"structures would take about"):
+        arx(u[:, 0], u, na=50, nb=100, nk=(0, 1000), rate_hz=1)
+
+
+def test_a_wide_search_of_seconds_is_done():
+    u, noise = np.random.default_rng(0).normal(size=(2, 1500))
+    model = arx(np.roll(u, 333) + 0.1 * noise, u, na=(0, 3), nb=(1, 30), nk=(0, 400), rate_hz=1)
+    assert (model.na, model.nb, model.nk) == (0, 1, 333)
