@@ -1,5 +1,7 @@
 """Hand motions from EMG."""
 
+import time
+import timeit
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
@@ -105,13 +107,32 @@ def published() -> Iterator[Row]:
         yield Row(figure, f"{with_interval(score)} %", chance, score.low <= score.chance)
 
 
+def throughput() -> Iterator[Row]:
+    """Throughput beside LibEMG, in CPU time on one thread. The two take turns."""
+    model = emg.train(recording("emg/armband/s01_train.edf"))
+    test = cuffwave.read(recording("emg/armband/s01_test.edf"))
+    samples = np.array([channel.samples for channel in test.channels])
+    windows = len(model.decider().feed(samples))
+    timer = timeit.Timer(lambda: model.decider().feed(samples), timer=time.process_time)
+    for group, repeats, least in (("HTD", 20, 1), ("LS9", 1, 3)):
+        request = {"group": group, "shape": [1000, 10, 200], "repeats": repeats}
+        own_hz = peer_hz = 0.0
+        for _ in range(3):
+            with threadpool_limits(1):
+                own_hz = max(own_hz, windows / min(timer.repeat(6, 1)))
+            peer_hz = max(peer_hz, 1000 / run_peer("libemg_features", LIBEMG, request))
+        figure = (
+            f"Features and decision, 10 channels ({own_hz:,.0f} windows/s), over LibEMG's "
+            f"{group} features alone ({peer_hz:,.0f})"
+        )
+        yield at_least(figure, own_hz / peer_hz, least, "{:.2f} ×")
+
+
 def speed() -> Iterator[Row]:
     """Speed."""
     model, test = _models("armband")[0]
     samples = np.array([channel.samples for channel in test.channels])
     with threadpool_limits(1):
-        windows = len(model.decider().feed(samples))
-        own_hz = windows / best_s(lambda: model.decider().feed(samples), 5)
         decider, chunks = model.decider(), iter(np.split(samples[:, :50_000], 1000, axis=1))
         live_s = np.median([best_s(lambda: decider.feed(next(chunks)), 1) for _ in range(1000)])
     yield under("One live window, 10 channels (median)", 1000 * live_s, 5, "{:.1f} ms")
@@ -122,9 +143,6 @@ def speed() -> Iterator[Row]:
         evaluate_s = command_cost("emg", "evaluate", *files, "-o", folder, repeats=2).wall_s
     yield under("`emg train`, one person, whole command", train_s, 10, "{:.1f} s")
     yield Row("`emg evaluate`, one person, whole command", f"{evaluate_s:.1f} s")
-    peer_hz = 1000 / run_peer("libemg_features", LIBEMG, {"shape": [1000, 10, 200], "repeats": 5})
-    figure = f"Features and decision ({own_hz:,.0f} windows/s) over LibEMG's LS9 ({peer_hz:,.0f})"
-    yield at_least(figure, own_hz / peer_hz, 3, "{:.1f} ×")
 
 
 @cache
@@ -171,7 +189,10 @@ def _with_each_channel(name: str, factor: float) -> np.ndarray:
         )
 
 
-BENCHMARKS = (default, libemg, bursts, published, speed)
+BENCHMARKS = (default, libemg, bursts, published, speed, throughput)
+
+if __name__ == "__main__":  # the quick rows alone
+    print(*(row.markdown() for row in throughput()), sep="\n")
 DETAILS = (
     "confidence",
     "turned over",

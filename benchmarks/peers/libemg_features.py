@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import sys
+import time
 import timeit
 from pathlib import Path
 
@@ -43,5 +44,7 @@ if __name__ == "__main__":
         print(json.dumps({g: [accuracy(*pair, g) for pair in request["people"]] for g in groups}))
     else:
         noise = np.random.default_rng(0).normal(size=request["shape"])
-        timer = timeit.Timer(lambda: FEATURES.extract_feature_group("LS9", noise))
+        timer = timeit.Timer(
+            lambda: FEATURES.extract_feature_group(request["group"], noise), timer=time.process_time
+        )
         print(json.dumps(min(timer.repeat(request["repeats"], 1))))

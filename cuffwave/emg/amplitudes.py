@@ -48,9 +48,9 @@ class LogAmplitudes(Step, stored_as="emg-log-amplitudes"):
     def transform(self, amplitudes: Floats, levels: Floats) -> Floats:
         deviations = np.log(amplitudes + self.floors_) - self.mean_
         dead = self.used_ & ~features.alive(levels, self.used_, self.dead_below_)
-        for key in {row.tobytes() for row in dead[dead.any(axis=1)]}:
-            lost = np.frombuffer(key, dtype=bool)
-            rows, precision = np.flatnonzero((dead == lost).all(axis=1)), self.precision_[lost]
+        affected = np.flatnonzero(dead.any(axis=1))
+        for lost, own in features.equal_rows(dead[affected]):
+            rows, precision = affected[own], self.precision_[lost]
             slopes = solve(precision[:, lost], -precision[:, ~lost])
             deviations[np.ix_(rows, lost)] = slopes @ deviations[np.ix_(rows, ~lost)]
         logs = deviations + self.mean_

@@ -1,6 +1,7 @@
 """The default method, which adds the scores of LDA and kernel ridge. See docs/methods/emg.md."""
 
 from collections.abc import Sequence
+from functools import cache, cached_property
 from threading import Lock
 from typing import Self
 
@@ -11,10 +12,10 @@ from scipy.linalg import inv
 from cuffwave._errors import InputError
 from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.emg import features
+from cuffwave.emg.logarithms import log_entries
 from cuffwave.emg.measured import MeasuredClassifier
 from cuffwave.learning.kernel_ridge import KernelRidge, balanced, class_outputs
 from cuffwave.learning.steps import Step, softmax
-from cuffwave.learning.transforms import matrix_function
 
 _SHRINKAGE = 0.3
 _SWAP_COST = 3.0  # in log likelihood: how much better a window must fit with a channel turned over
@@ -52,22 +53,33 @@ class SwapAwareLda(Step, stored_as="emg-swap-aware-lda"):
         self.weights_ = precision @ means.T
         self.offsets_ = np.where(present, -0.5 * np.sum(means.T * self.weights_, axis=0), -1e9)
         self.turned_ = flipped
+        vars(self).pop("_swaps", None)
         # Only the features that can turn matter to the comparison.
         self.precision_ = precision[flipped.any(axis=0)].astype(np.float32)
         return self
 
     def scores(self, rows: Floats) -> Floats:
         """Each class's log likelihood, less a constant, under its likeliest wiring."""
-        rows = rows * self.gain_
-        best = plain = rows @ self.weights_ + self.offsets_
-        flippable = self.turned_.any(axis=0)
-        pulled = rows @ self.precision_.T
+        columns = np.multiply(rows.T, self.gain_[:, None], order="C")
+        best = plain = self.weights_.T @ columns + self.offsets_[:, None]
+        pulled = self.precision_ @ columns.astype(np.float32)
+        for flipped, among, own_terms in self._swaps:
+            own = columns[flipped]
+            terms = own_terms @ own
+            distance = terms[: len(own)] - pulled[among]
+            gained = np.einsum("fn,fn->n", own, distance) + terms[len(own) :]
+            best = np.maximum(best, plain - 2 * gained - _SWAP_COST)
+        return np.asarray(best.T)
+
+    @cached_property
+    def _swaps(self) -> list[tuple[Ints, Ints, Floats]]:
+        """Each channel's features, their rows of the precision, and their part of the model."""
+        swaps = []
         for flipped in self.turned_[: 1 if len(self.turned_) == 2 else None]:
-            own, among = rows[:, flipped], flipped[flippable]
-            distance = own @ self.precision_[among][:, flipped] - pulled[:, among]
-            gained = -2 * np.sum(own * distance, axis=1, keepdims=True) - _SWAP_COST
-            best = np.maximum(best, plain - 2 * own @ self.weights_[flipped] + gained)
-        return np.asarray(best)
+            among = flipped[self.turned_.any(axis=0)]
+            own_terms = np.vstack((self.precision_[among][:, flipped], self.weights_[flipped].T))
+            swaps.append((np.flatnonzero(flipped), np.flatnonzero(among), own_terms))
+        return swaps
 
 
 _Experts = tuple[SwapAwareLda, KernelRidge]
@@ -92,13 +104,12 @@ class DefaultClassifier(MeasuredClassifier, stored_as="emg-default"):
         self.history = history
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        amplitudes, covariances = self._measure(self._input(X))
-        alive = features.alive(amplitudes[..., 0], self.used_, self.dead_below_)
-        amplitudes, covariances = self._normalise(amplitudes, covariances)
+        amplitudes, covariances = features.in_cache(
+            lambda each: self._normalise(*self._measure(each)), self._input(X)
+        )
+        alive = features.alive(amplitudes[..., 0], self.used_, self.dead_below_ / self.usual_)
         scores = np.empty((len(amplitudes), len(self.classes_)))
-        for key in {row.tobytes() for row in alive}:
-            channels = np.frombuffer(key, dtype=bool)
-            chosen = (alive == channels).all(axis=1)
+        for channels, chosen in features.equal_rows(alive):
             rows = _feature_rows(amplitudes[chosen], covariances[chosen], channels)
             scores[chosen] = _scores(self._experts_for(channels), rows)
         return softmax(scores / self.temperature_)
@@ -114,7 +125,7 @@ class DefaultClassifier(MeasuredClassifier, stored_as="emg-default"):
             )
         return (
             features.measure(windows, self.rate_hz, self.history),
-            features.covariances(features.centred(windows[..., self.history :]), self.rate_hz),
+            features.covariances(windows[..., self.history :], self.rate_hz),
         )
 
     def _learn(self, *measures: Floats) -> None:
@@ -146,8 +157,8 @@ class DefaultClassifier(MeasuredClassifier, stored_as="emg-default"):
         return covariances
 
     def _normalise(self, amplitudes: Floats, covariances: Floats) -> tuple[Floats, Floats]:
-        usual = np.tile(self.usual_, 2)
-        return amplitudes / self.usual_[:, None], covariances / np.outer(usual, usual)
+        gains = 1 / np.concatenate((self.usual_, self.usual_))
+        return amplitudes / self.usual_[:, None], covariances * (gains[:, None] * gains)
 
     def _fit_experts(self, rows: tuple[Floats, Floats], channels: Bools, kept: Bools) -> _Experts:
         (everything, unsigned), targets, classes = rows, self.kinds_[kept], len(self.classes_)
@@ -176,6 +187,7 @@ class DefaultClassifier(MeasuredClassifier, stored_as="emg-default"):
         return self._fit_experts(known, channels, self.kinds_ >= 0)
 
 
+@cache
 def _pairs(channels: int) -> tuple[Ints, Ints]:
     first, second = np.triu_indices(2 * channels)
     apart = np.abs(first % channels - second % channels)
@@ -190,11 +202,12 @@ def _feature_rows(
 
     The logarithm is taken about no mean matrix, so that turning a channel over only turns signs.
     """
-    both = np.tile(channels, 2)
-    matrices = covariances[:, both][:, :, both] + _FLOOR * np.eye(both.sum())
-    logarithms = matrix_function(lambda values: np.log(np.maximum(values, _FLOOR)), matrices)
-    unsigned = np.log(amplitudes[:, channels] + _FLOOR).reshape(len(amplitudes), -1)
-    return np.hstack((logarithms[:, *_pairs(int(channels.sum()))], unsigned)), unsigned
+    if not channels.all():
+        both = np.tile(channels, 2)
+        amplitudes, covariances = amplitudes[:, channels], covariances[:, both][:, :, both]
+    logarithms = log_entries(covariances, _FLOOR, *_pairs(int(channels.sum())))
+    unsigned = np.log(amplitudes + _FLOOR).reshape(len(amplitudes), -1)
+    return np.vstack((logarithms.T, unsigned.T)).T, unsigned
 
 
 def _scores(experts: _Experts, rows: tuple[Floats, Floats]) -> Floats:

@@ -103,4 +103,5 @@ def whitener(covariance: Floats) -> Floats:
 
 def _distances(logs: Floats, means: Floats, whiteners: Floats) -> Floats:
     """The squared Mahalanobis distance to the nearest label."""
-    return np.asarray(np.sum(((logs - means[:, None]) @ whiteners) ** 2, axis=-1).min(axis=0))
+    whitened = logs @ whiteners - means[:, None] @ whiteners
+    return np.asarray(np.einsum("lwc,lwc->lw", whitened, whitened).min(axis=0))

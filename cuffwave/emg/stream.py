@@ -1,6 +1,6 @@
 """What a model makes of one stream's windows, in their order. Nothing here looks ahead."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache, partial
 from typing import Any, Self
@@ -113,36 +113,53 @@ class Stream:
     def _follow(self, patterns: Patterns, windows: Floats, rows: Ints, found: Readings) -> None:
         own = windows[..., self.windowing.history :]
         levels = features.levels(own, envelopes=self.layout.envelopes)
-        view_under, tracker = cache(partial(_View, patterns, levels)), self._tracker
-        chosen: dict[Placement, list[int]] = {}
-        for n in range(len(rows)):
-            if tracker and not (view := view_under(tracker.placement)).quiet[n]:
-                tracker.take(view.as_worn[n], familiar=view.familiar[n])
-            placement = tracker.placement if tracker and self.adapt else Placement()
-            chosen.setdefault(placement, []).append(n)
-            if not (view := view_under(placement)).quiet[n]:
-                self._watch(known=view.familiar[n])
-        for placement, numbers in chosen.items():
+        view_under = cache(partial(_View, patterns, levels))
+        for placement, numbers in self._track(view_under, len(rows)).items():
             view, at = view_under(placement), rows[numbers]
-            seen = windows if len(chosen) == 1 else windows[numbers]
+            seen = windows if len(numbers) == len(rows) else windows[numbers]
             if placement != Placement():
                 seen = seen[:, view.order] * view.gains[numbers, :, None]
             found.outputs[at], found.strengths[at] = self._estimate(seen), view.strengths[numbers]
             found.unknown[at] = self.unknown & ~(view.familiar | view.quiet)[numbers]
             found.turns[at], found.mirrored[at] = placement.turn, placement.mirrored
 
-    def _watch(self, *, known: bool) -> None:
-        """Takes each window of motion, and tells of what has lasted."""
+    def _track(
+        self, view_under: Callable[[Placement], "_View"], count: int
+    ) -> Mapping[Placement, list[int]]:
+        """The windows to decide under each placement. Motions are watched along the way."""
+        if not (tracker := self._tracker):
+            view = view_under(Placement())
+            self._watch_drift(view.familiar[~view.quiet].tolist())
+            return {Placement(): list(range(count))}
+        chosen: dict[Placement, list[int]] = {}
+        for n in range(count):
+            if not (view := view_under(tracker.placement)).quiet[n]:
+                tracker.take(view.as_worn[n], familiar=view.familiar[n])
+            placement = tracker.placement if self.adapt else Placement()
+            chosen.setdefault(placement, []).append(n)
+            if not (view := view_under(placement)).quiet[n]:
+                self._watch_placement(tracker.placement)
+                self._watch_drift([bool(view.familiar[n])])
+        return chosen
+
+    def _watch_placement(self, now: Placement) -> None:
+        """Tell of a move once it has lasted."""
         step_s, channels = self.windowing.step_s, len(self.layout.names)
-        now = self._tracker.placement if self._tracker else self._told
         self._differs_s = self._differs_s + step_s if now.apart(self._told, channels) >= 0.5 else 0
         if self._differs_s >= _SETTLED_S:
             self._told, self._differs_s = now, 0.0
             remedy = "Following it." if self.adapt else "Put it back, or give --adapt."
             remedy = "" if now == Placement() else remedy
             self.tell(f"the armband seems to be {now}. {remedy}".rstrip())
-        self._drift += ((not known) - self._drift) * step_s / _DRIFT_MEMORY_S
-        if self._drift > _DRIFTED and not self._warned:
+
+    def _watch_drift(self, familiar: list[bool]) -> None:
+        """Takes whether each window of motion was familiar, and warns once."""
+        share, drift, drifted = self.windowing.step_s / _DRIFT_MEMORY_S, self._drift, False
+        for each in familiar:
+            drift += ((not each) - drift) * share
+            drifted |= drift > _DRIFTED
+        self._drift = drift
+        if drifted and not self._warned:
             self._warned = True
             self.tell(
                 "it no longer looks like the training, so the decisions may be confidently wrong. "

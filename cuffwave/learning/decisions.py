@@ -96,7 +96,8 @@ class Decider:
                 f"The samples have the shape {chunk.shape}. Give ({self._channels}, samples), "
                 "with the model's channels in its order."
             )
-        chunk = np.where(np.isinf(chunk), np.nan, chunk)  # lost, as in a stored recording
+        if (infinite := np.isinf(chunk)).any():
+            chunk = np.where(infinite, np.nan, chunk)  # lost, as in a stored recording
         first = self._next_sample if first_sample is None else first_sample
         self._next_sample = first + chunk.shape[1]
         batches = [(starts, self._decide(each)) for starts, each in self._stream.feed(first, chunk)]

@@ -34,7 +34,10 @@ class KernelRidge(Step, stored_as="emg-kernel-ridge"):
     def _gram(self, rows: Floats) -> Floats:
         rows, landmarks = (rows - self.mean_) * self.gain_, self.landmarks_
         own, known = (np.einsum("nf,nf->n", each, each) for each in (rows, landmarks))
-        return self._kernel(np.maximum(own[:, None] + known - 2 * rows @ landmarks.T, 0.0))
+        # One product gives -|row - landmark|², which spares passes over the large result.
+        left = np.column_stack((rows, own, np.ones(len(rows))))
+        right = np.column_stack((2 * landmarks, -np.ones(len(landmarks)), -known))
+        return self._kernel(left @ right.T)
 
     def _gains(self, rows: Floats) -> Floats:
         return np.asarray(1 / (np.maximum(rows.std(axis=0), 1e-3) * np.sqrt(rows.shape[1])))
@@ -42,8 +45,9 @@ class KernelRidge(Step, stored_as="emg-kernel-ridge"):
     def _choose(self, weights: Floats) -> Ints:
         return np.linspace(0, len(weights) - 1, min(self.landmarks, len(weights))).astype(np.int64)
 
-    def _kernel(self, squared_distances: Floats) -> Floats:
-        return np.exp(-squared_distances)
+    def _kernel(self, negative_squares: Floats) -> Floats:
+        """Of minus the squared distances, which it may overwrite."""
+        return np.exp(negative_squares, out=negative_squares)
 
 
 class MaternRidge(KernelRidge, stored_as="matern-ridge"):
@@ -61,8 +65,8 @@ class MaternRidge(KernelRidge, stored_as="matern-ridge"):
         shares = (np.arange(self.landmarks) + 0.5) / self.landmarks
         return np.unique(np.searchsorted(np.cumsum(weights), shares)).astype(np.int64)
 
-    def _kernel(self, squared_distances: Floats) -> Floats:
-        distances = np.sqrt(3 * squared_distances)
+    def _kernel(self, negative_squares: Floats) -> Floats:
+        distances = np.sqrt(np.maximum(-3 * negative_squares, 0.0))
         return np.asarray((1 + distances) * np.exp(-distances))
 
 

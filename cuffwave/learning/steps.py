@@ -4,7 +4,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -83,9 +83,22 @@ class Step(BaseEstimator):
 
     def _input(self, X: ArrayLike) -> Floats:
         """Validate new data against the training data."""
+        if self._is_plainly_valid(X):  # scikit-learn's checks take longer than a live decision
+            return cast(Floats, X)
         check_is_fitted(self)
         options = {"dtype": np.float64, "allow_nd": True, "ensure_min_samples": 0}
         return self._with_axes(validate_data(self, X, reset=False, **options))
+
+    def _is_plainly_valid(self, X: ArrayLike) -> bool:
+        return (
+            type(X) is np.ndarray
+            and X.dtype == np.float64
+            and X.size > 0
+            and X.ndim == (len(self.axes) or max(2, X.ndim))
+            and X.shape[1] == getattr(self, "n_features_in_", None)
+            and not hasattr(self, "feature_names_in_")
+            and bool(np.isfinite(X).all())
+        )
 
     def _with_axes(self, X: Floats) -> Floats:
         if self.axes and X.ndim != len(self.axes):

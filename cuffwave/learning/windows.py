@@ -47,7 +47,7 @@ class Windowing:
         return np.split(starts, range(size, len(starts), size))
 
     def cut(self, samples: Floats, starts: Ints) -> Floats:
-        """(windows, channels, history + length) from (channels, samples)."""
+        """(windows, channels, history + length) from (channels, samples). It may be a view."""
         span, firsts = self.history + self.length, starts - self.history
         if not len(starts):
             return np.empty((0, len(samples), span))
@@ -57,8 +57,11 @@ class Windowing:
                 np.hstack((unknown, samples[:, : firsts.max() + span])),
                 firsts + before,
             )
-        views = sliding_window_view(samples, span, axis=1)
-        return np.ascontiguousarray(views.transpose(1, 0, 2)[firsts])
+        views = sliding_window_view(samples, span, axis=1).transpose(1, 0, 2)
+        steps = np.diff(firsts)
+        if len(steps) and steps[0] > 0 and (steps == steps[0]).all():
+            return views[firsts[0] : firsts[-1] + 1 : steps[0]]
+        return np.ascontiguousarray(views[firsts])
 
 
 class WindowStream:
@@ -106,12 +109,14 @@ def repair_windows(
         own, valid = repair_windows(windows[..., history:], 0, resting_below)
         before, repeated = windows[..., :history], own[..., np.arange(history) % own.shape[-1]]
         return np.concatenate((np.where(np.isnan(before), repeated, before), own), axis=-1), valid
-    lost = np.isnan(windows).mean(axis=-1)
-    if lost.any():
-        windows = windows.copy()
+    lost = np.zeros(windows.shape[:2])
+    if (missing := np.isnan(windows)).any():
+        lost, windows = missing.mean(axis=-1), windows.copy()
         windows[lost > _MAX_GAP_SHARE] = 0.0
         for window, channel in np.argwhere((lost > 0) & (lost <= _MAX_GAP_SHARE)):
             windows[window, channel] = interpolate_gaps(windows[window, channel])
-    moves = (windows != windows[..., :1]).any(axis=(1, 2))
-    moves |= (np.abs(windows[..., 0]) < resting_below).all(axis=1)
+    moves = (windows[..., -1] != windows[..., 0]).any(axis=1)  # nearly all do, and need no more
+    still = windows[~moves]
+    resting = (np.abs(still[..., 0]) < resting_below).all(axis=1)
+    moves[~moves] = (still != still[..., :1]).any(axis=(1, 2)) | resting
     return windows, np.asarray(moves & ((lost > _MAX_GAP_SHARE).mean(axis=1) <= 0.5))

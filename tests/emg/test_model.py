@@ -13,6 +13,7 @@ import cuffwave
 from cuffwave import DataWarning, InputError, emg
 from cuffwave.emg import features
 from cuffwave.emg.default import SwapAwareLda
+from cuffwave.emg.logarithms import log_entries
 from tests.emg.forearm import MOTIONS, changed, cued, right_share
 
 
@@ -26,11 +27,36 @@ def later():
     return cued(repeats=1, skip=999)
 
 
-def test_the_kernel_is_its_numpy_twin():
-    x = np.random.default_rng(0).normal(size=(3, 2, 50))
+@pytest.mark.parametrize(("samples", "rate_hz"), [(50, 250), (200, 1000), (333, 2000)])
+def test_the_kernels_are_their_numpy_twins(samples, rate_hz):
+    raw = np.random.default_rng(0).normal(1000, size=(3, 2, samples))
+    x = raw - raw.mean(axis=-1, keepdims=True)
     size, step, bend = np.abs(x[..., 2:]), np.abs(np.diff(x)[..., 1:]), np.abs(np.diff(x, 2))
     means = [np.mean(v**p, axis=-1) ** (1 / p) for v in (size, step) for p in (2, 1, 0.5)]
-    np.testing.assert_allclose(features.amplitudes(x), np.stack([*means, bend.mean(-1)], axis=-1))
+    taper = np.sqrt(np.sin(np.pi * (np.arange(samples) + 0.5) / samples))
+    power, hz = np.abs(np.fft.rfft(x * taper)) ** 2, np.fft.rfftfreq(samples, 1 / rate_hz)
+    band = np.digitize(hz, 1.0001 * min(rate_hz / 2, 500) * np.linspace(0.1, 1, 9) ** 2)
+    bands = [np.sqrt(2 * power[..., band == n].sum(-1)) / samples for n in np.unique(band)[1:]]
+    expected = np.stack([*means, bend.mean(-1), *bands], axis=-1)
+    np.testing.assert_allclose(features.amplitude_features(raw, rate_hz), expected, rtol=1e-5)
+    np.testing.assert_allclose(features.levels(raw, envelopes=False), np.abs(x).mean(axis=-1))
+    delay = max(1, rate_hz // 1000)
+    both = np.concatenate((x[..., delay:], x[..., :-delay]), axis=1)
+    expected = both @ both.mT / both.shape[-1]
+    np.testing.assert_allclose(features.covariances(raw, rate_hz), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 20, 42])
+def test_the_logarithms_are_those_by_eigenvalues(size):
+    random = np.random.default_rng(size)
+    x = random.normal(size=(150, size, 30)) * 10 ** random.uniform(-3, 3, (150, 1, 1))
+    x[::3, 0], x[1::3, -1], x[5] = 0, x[1::3, 0], 0  # dead, bridged, and all flat
+    matrices = x @ x.mT / 30
+    values, vectors = np.linalg.eigh(matrices + 1e-3 * np.eye(size))
+    expected = (vectors * np.log(values)[:, None]) @ vectors.mT
+    rows, columns = np.triu_indices(size)
+    found = log_entries(matrices, 1e-3, rows, columns)
+    np.testing.assert_allclose(found, expected[:, rows, columns], atol=1e-5)
 
 
 def test_the_discriminant_is_scikit_learns_under_its_likeliest_wiring(monkeypatch):
