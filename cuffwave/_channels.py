@@ -29,13 +29,27 @@ class Channel:
     name : str
         Unique within its session.
     samples : array_like, shape (n_samples,)
-        Held as 64-bit floats.
+        Held as an array of 64-bit floats. On Linux, hours of samples that were read from a session
+        or an EDF file are mapped from a temporary file, and take memory only where they are used.
     rate_hz : float
         The sampling rate.
     unit : str
         Such as "mmHg" or "µV".
     role : str
         What analyses take the channel for, such as "proximal", "distal" or "ecg".
+
+    Attributes
+    ----------
+    duration_s : float
+        The number of samples over the rate.
+    time_s : ndarray, shape (n_samples,)
+        When each sample was taken.
+
+    Examples
+    --------
+    >>> pressure = Channel(name="ABP", samples=[80, 120, np.nan, 90], rate_hz=2, unit="mmHg")
+    >>> pressure.duration_s, pressure.time_s
+    (2.0, array([0. , 0.5, 1. , 1.5]))
     """
 
     name: str
@@ -79,6 +93,16 @@ class Event:
         Zero or more.
     label : str
         The name of the phase, motion or marker.
+
+    Attributes
+    ----------
+    end_s : float
+        The onset plus the duration.
+
+    Examples
+    --------
+    >>> Event(onset_s=60.0, duration_s=15.0, label="valsalva").end_s
+    75.0
     """
 
     onset_s: float

@@ -37,6 +37,20 @@ def recover(
     -------
     Path
         The session file.
+
+    Raises
+    ------
+    InputError
+        If there is no journal.
+
+    Examples
+    --------
+    A recording to rest.h5 that was cut off leaves a journal, and ``recover("rest.h5")`` saves it.
+    Without one:
+
+    >>> recover("rest.h5")  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    InputError: There is nothing to recover: rest.h5.journal does not exist. ...
     """
     session_path = Path(str(path).removesuffix(SUFFIX))
     if not session_path.name:

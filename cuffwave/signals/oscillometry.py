@@ -28,10 +28,31 @@ _HIGHEST_CUFF_MMHG = 350.0
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class BloodPressure:
-    """One oscillometric reading, from the deflation between `start_s` and `end_s`.
+    """One oscillometric reading.
 
-    `mean_mmhg` is the cuff pressure at which the pulses are largest. Monitors report that as mean
-    arterial pressure, but it is only near it, and a broad envelope fixes it poorly.
+    Attributes
+    ----------
+    systolic_mmhg, diastolic_mmhg : float
+        The cuff pressures at which the pulses have fallen to fixed shares of their largest.
+    mean_mmhg : float
+        The cuff pressure at which the pulses are largest. Monitors report that as mean arterial
+        pressure, but it is only near it, and a broad envelope fixes it poorly.
+    heart_rate_bpm : float
+        During the deflation.
+    start_s, end_s : float
+        When the cuff deflated.
+
+    Examples
+    --------
+    >>> from cuffwave.sysid import blood_pressure
+    >>> from cuffwave import Channel, Session
+    >>> time_s = np.arange(0, 45, 0.01)
+    >>> mmhg = 170 - 3 * time_s
+    >>> mmhg += 2 * np.exp(-(((mmhg - 95) / 30) ** 2)) * np.sin(np.pi * 1.2 * time_s) ** 8
+    >>> cuff = Channel(name="cuff", samples=mmhg, rate_hz=100, unit="mmHg")
+    >>> reading = blood_pressure(Session(channels=[cuff]))
+    >>> round(reading.heart_rate_bpm)
+    72
     """
 
     systolic_mmhg: float

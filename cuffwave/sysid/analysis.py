@@ -71,13 +71,57 @@ def analyse(
 ) -> Analysis:
     """Fit one ARX model to each heartbeat, from the proximal pulse to the distal one.
 
-    Channels that are not named are found by their roles. Without a distal pulse there are no
-    models, only beats and manoeuvres. `distance_cm` gives the pulse wave velocity. Orders are a
-    number or a pair (lowest, highest), in samples at the fit rate. `lag_ms` and `inverted` overrule
-    what is detected. `edits` are a person's corrections, as a path or as `Edit`s: by default those
-    of NAME_edits.tsv beside the recording, and `()` for none. With `repeats_apart`, the second
-    phase of a label is called "label (2)", and so is not pooled with the first. `progress` is
-    called with the current step and the fraction done. docs/how-to/vascular.md gives the method.
+    The beats also give the pulse transit time, the manoeuvres and the autonomic measures of each
+    phase. docs/methods/artery.md describes the method.
+
+    Parameters
+    ----------
+    session : Session
+        The recording. Its events of two seconds or more are the phases.
+    proximal, distal, ecg, breathing : str, optional
+        The names of these channels. Those that are not named are found by their roles. Only the
+        proximal pulse is needed. Without a distal one there are beats, but no models.
+    method : {"upstroke", "published"}
+        The defaults of the five settings below, and how transit time is read.
+    criterion : str, optional
+        What chooses the orders, as in `arx`.
+    na, nb, nk : int or (int, int), optional
+        The orders and the delay, in samples at the fit rate: one number, or the lowest and highest.
+    fit_rate_hz : float, optional
+        The rate to which both pulses are resampled for fitting.
+    min_fit_percent : float
+        A beat whose model reproduces less of the distal pulse is rejected.
+    lag_ms : float, optional
+        How much later the distal pulse is, in place of the lag that is detected.
+    inverted : {"auto", "none", "proximal", "distal", "both"}
+        Which pulses are upside down.
+    distance_cm : float, optional
+        The path along the artery between the two sensors. It gives the pulse wave velocity.
+    edits : path or sequence of Edit, optional
+        A person's corrections. By default those of NAME_edits.tsv beside the recording; `()` for
+        none.
+    repeats_apart : bool
+        Call the second phase of a label "label (2)", so that it is not pooled with the first.
+    progress : callable, optional
+        Called with the name of the current step and the fraction that is done.
+
+    Returns
+    -------
+    Analysis
+        Read its `warnings`. `cuffwave.reports.write_vascular` writes it as a report.
+
+    Raises
+    ------
+    InputError
+        If a channel or a setting cannot be used, or no beat is usable.
+
+    Examples
+    --------
+    >>> from cuffwave.simulation import simulate
+    >>> analysis = analyse(simulate([("rest", 20)]).session, distance_cm=25)
+    >>> transit_ms, pwv_m_s = analysis.beats[["transit_ms", "pwv_m_s"]].median()
+    >>> print(f"{transit_ms:.0f} ms, {pwv_m_s:.0f} m/s")
+    3... ms, ... m/s
     """
     prepared = prepare(
         session,

@@ -143,6 +143,24 @@ def test_a_restored_beat_has_a_model_where_one_can_be_had():
     assert "restore at 5 s matches nothing" in found.warnings[0]
 
 
+def test_an_ectopic_beat_without_a_pulse_is_restored_to_the_rhythm_alone():
+    session = one_pulse(resting(40, ectopic_per_min=4).session)
+    beats = analyse(session).beats
+    row = beats.index[beats.reject_reason == "ectopic"][0]
+    start_s, stop_s = beats.onset_s[row] - 0.05, beats.onset_s[row + 1] - 0.1
+
+    def flatten(samples, time_s):
+        lost = (time_s > start_s) & (time_s < stop_s)
+        return np.interp(time_s, time_s[~lost], samples[~lost])
+
+    found = analyse(altered(session, "proximal", flatten), edits=[edit("restore", start_s + 0.1)])
+    (applied,) = found.edits
+    assert found.beats.reject_reason[row] == "no pulse"
+    assert found.beats.normal[row - 1] > beats.normal[row - 1]
+    assert (applied.matched, applied.beats) == (True, 1)
+    assert "can enter the heart rate variability, but still rejected" in applied.outcome
+
+
 def test_r_peaks_put_back_give_the_intact_recording(session, plain):
     """One complex is wiped out, one is displaced, and one beat is lost in both channels."""
     r_s, rate_hz = plain.beats.r_peak_s, session.channel("ecg").rate_hz
@@ -240,6 +258,11 @@ def test_a_strain_is_timed_and_an_excluded_one_is_not_measured():
     found = analyse(session, edits=[edit("exclude", 28, 30)])
     assert found.manoeuvres.valsalva == ()
     assert "meets an excluded stretch" in found.warnings[-1]
+    untagged = prepare(replace(session, events=()))
+    found = untagged.analyse([edit("exclude", 43, 8)])
+    assert found.manoeuvres.valsalva == ()
+    assert "from 43 s begins while the pulse is narrow" in found.warnings[-1]
+    assert untagged.analyse([edit("exclude", 70, 3)]).warnings == ()
 
 
 def test_what_matches_nothing_is_reported_and_changes_nothing(prepared, plain):

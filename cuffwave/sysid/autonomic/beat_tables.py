@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cuffwave._errors import InputError
+from cuffwave._notebook import card
 from cuffwave._numerics import Bools, Floats
 from cuffwave.formats.beats import BeatTable
 from cuffwave.formats.edits import AnyEdits, find_edits
@@ -27,6 +28,13 @@ _FEWEST_BEATS = 3
 _RISE_S = 0.1  # from a beat's start to its upstroke, by which edits know it
 _MOSTLY_REPEATED = 0.4
 _USUAL_STRAIN_S = 15.0  # for a tag without a duration
+_SHOWN = {
+    "heart_rate_bpm": "Heart rate (bpm)",
+    "systolic_mmhg": "Systolic (mmHg)",
+    "diastolic_mmhg": "Diastolic (mmHg)",
+    "rmssd_ms": "RMSSD (ms)",
+    "baroreflex_ms_per_mmhg": "Baroreflex (ms/mmHg)",
+}
 _NO_BEAT_PRESSURE = (
     "The monitor repeats one pressure over several beats, which hides the changes from beat to "
     "beat. Analyse its waveform export."
@@ -51,6 +59,17 @@ class BeatAnalysis:
         What the reader must not miss.
     edits : tuple of AppliedEdit
         What each edit and each BAD event did.
+
+    Examples
+    --------
+    >>> from cuffwave import read_beats
+    >>> rows = [f"{0.8 * n:.1f},{120 + n % 5},{80 + n % 3},800" for n in range(100)]
+    >>> with open("beats.csv", "w") as file:
+    ...     print("Time (s),SYS (mmHg),DIA (mmHg),IBI (ms)", *rows, sep="\\n", file=file)
+    >>> from cuffwave.sysid import analyse_beats
+    >>> analysis = analyse_beats(read_beats("beats.csv"))
+    >>> len(analysis.beats), analysis.rhythm
+    (100, ())
     """
 
     beats: pd.DataFrame = field(repr=False)
@@ -68,6 +87,14 @@ class BeatAnalysis:
     edits_file: Path | None = None
     excluded_s: tuple[tuple[float, float], ...] = field(default=(), repr=False)
     baseline: tuple[Event, ...] = ()
+
+    def _repr_html_(self) -> str:
+        phases = [
+            {"Phase": label} | {name: getattr(phase, key).value for key, name in _SHOWN.items()}
+            for label, phase in self.autonomic.items()
+        ]
+        facts = {"Monitor": self.monitor, "Beats": len(self.beats)}
+        return card(f"Analysis of {self.source}", facts, {"Phases": phases}, self.warnings)
 
 
 def analyse_beats(table: BeatTable, *, edits: AnyEdits = None) -> BeatAnalysis:
@@ -90,6 +117,16 @@ def analyse_beats(table: BeatTable, *, edits: AnyEdits = None) -> BeatAnalysis:
     ------
     InputError
         If the table has fewer than three beats.
+
+    Examples
+    --------
+    >>> from cuffwave import read_beats
+    >>> rows = [f"{0.8 * n:.1f},{120 + n % 5},{80 + n % 3},800" for n in range(100)]
+    >>> with open("beats.csv", "w") as file:
+    ...     print("Time (s),SYS (mmHg),DIA (mmHg),IBI (ms)", *rows, sep="\\n", file=file)
+    >>> whole = analyse_beats(read_beats("beats.csv")).autonomic[""]
+    >>> round(whole.systolic_mmhg.value), round(whole.heart_rate_bpm.value)
+    (122, 75)
     """
     time_s = table.time_s
     if len(time_s) < _FEWEST_BEATS:

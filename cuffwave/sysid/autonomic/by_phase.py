@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
+from cuffwave._notebook import card
 from cuffwave._numerics import Bools, Floats
 from cuffwave.sessions import Event
 from cuffwave.sysid.autonomic import baroreflex, variability
@@ -22,11 +23,29 @@ _NOTED_SHARE = 0.05
 class Autonomic:
     """Pressure, variability and the baroreflex in one phase.
 
-    Each measure is an `Estimate`, with `value`, `low`, `high` and `withheld`, and bears its name
-    in summary.json. `estimates()` gives them all by name, and `as_row()` as plain numbers.
+    Each measure is an `Estimate`, and bears its name in summary.json. docs/methods/autonomic.md
+    describes the methods.
 
     Attributes
     ----------
+    mean_pressure_mmhg, systolic_mmhg, diastolic_mmhg, heart_rate_bpm, mean_nn_ms : Estimate
+        The levels. NN intervals are those between two sinus beats.
+    sdnn_ms, rmssd_ms, pnn50_percent : Estimate
+        Heart rate variability in the time domain.
+    total_power_ms2, vlf_ms2, lf_ms2, hf_ms2, lf_nu, hf_nu, lf_hf_ratio : Estimate
+        The same by Welch's spectrum: VLF below 0.04 Hz, LF to 0.15 Hz and HF to 0.4 Hz.
+    systolic_sd_mmhg, diastolic_sd_mmhg, systolic_arv_mmhg : Estimate
+        Blood pressure variability: standard deviations, and the average real variability.
+    systolic_lf_mmhg2, systolic_hf_mmhg2 : Estimate
+        The power of systolic pressure in those bands.
+    baroreflex_ms_per_mmhg : Estimate
+        Baroreflex sensitivity: the transfer function's gain over the whole LF band.
+    transfer_lf_ms_per_mmhg, transfer_hf_ms_per_mmhg, coherence_lf, coherence_hf : Estimate
+        Its gain where the squared coherence is at least 0.5, and each band's squared coherence.
+    sequence_ms_per_mmhg, sequence_up_ms_per_mmhg, sequence_down_ms_per_mmhg : Estimate
+        Baroreflex sensitivity by the sequence method.
+    arx_ms_per_mmhg : Estimate
+        The same by a causal ARX model.
     duration_s : float
         The time that the normal-to-normal intervals fill.
     normal_intervals, sequences_up, sequences_down : int
@@ -37,6 +56,21 @@ class Autonomic:
         The number of past intervals, of pressures and, if it was an input, of breathing terms.
     notes : tuple of str
         What needs care in the figures that are given.
+
+    Methods
+    -------
+    estimates, as_row
+        All measures by name.
+
+    Examples
+    --------
+    >>> from cuffwave.simulation import simulate
+    >>> from cuffwave.sysid import analyse
+    >>> rest = analyse(simulate([("rest", 70)]).session).autonomic["rest"]
+    >>> 10 < rest.rmssd_ms.value < 60
+    True
+    >>> rest.as_row()["rmssd_ms_low"] == rest.rmssd_ms.low
+    True
     """
 
     mean_pressure_mmhg: Estimate
@@ -85,17 +119,43 @@ class Autonomic:
     coherence: Floats | None = field(repr=False, compare=False)
 
     def estimates(self) -> dict[str, Estimate]:
-        """Each measure by its name."""
+        """Each measure by its name.
+
+        Returns
+        -------
+        dict of str to Estimate
+        """
         values = ((each.name, getattr(self, each.name)) for each in fields(self))
         return {name: value for name, value in values if isinstance(value, Estimate)}
 
     def as_row(self) -> dict[str, float]:
-        """Each measure, with its interval in `<name>_low` and `<name>_high`; NaN if withheld."""
+        """The measures as plain numbers, for a row of a table.
+
+        Returns
+        -------
+        dict of str to float
+            Each measure, with its interval in `<name>_low` and `<name>_high`; NaN if withheld.
+        """
         return {
             name + suffix: number
             for name, each in self.estimates().items()
             for suffix, number in (("", each.value), ("_low", each.low), ("_high", each.high))
         }
+
+    def _repr_html_(self) -> str:
+        estimates = self.estimates()
+        given = [
+            {"Measure": name, "Value": each.value, "95 % from": each.low, "to": each.high}
+            for name, each in estimates.items()
+            if not each.withheld
+        ]
+        withheld: dict[str, list[str]] = {}
+        for name, each in estimates.items():
+            withheld.setdefault(each.withheld, []).append(name)
+        reasons = [{"Measures": names, "Why": why} for why, names in withheld.items() if why]
+        facts = {"NN intervals": self.normal_intervals, "Duration (s)": self.duration_s}
+        tables = {"Measures": given, "Withheld": reasons}
+        return card("Autonomic measures", facts, tables, self.notes, max_rows=len(estimates))
 
 
 def measure_phases(

@@ -62,6 +62,9 @@ FAINT_SPEEDING, CLEAR_SPEEDING = 0.95, 0.87
 FAINT_SLOWING, CLEAR_SLOWING = 1.08, 1.3  # of the shortest interval
 FALL_FROM_RELEASE, RELEASE_FALL_MMHG = (-3.0, 2.0), 8.0
 
+# A strain whose release is excluded, in seconds from the start of the exclusion
+CUT_OFF, BEFORE_CUT_OFF = ((-4.0, 0.0), (-8.0, -4.0)), (-70.0, -10.0)
+
 # What makes a candidate a Valsalva manoeuvre
 RHYTHM_MARGIN_S, LEAST_SINUS = 10.0, 0.8
 PHASE_1_FROM_START, PHASE_3_FROM_RELEASE = (0.0, 4.0), (0.0, 4.0)

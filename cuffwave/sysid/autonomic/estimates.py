@@ -20,6 +20,16 @@ class Estimate:
         The figure and the ends of its 95 % interval. All are NaN if it is withheld.
     withheld : str
         Why it is withheld; "" if it is not.
+
+    Examples
+    --------
+    >>> from cuffwave.simulation import simulate
+    >>> from cuffwave.sysid import analyse
+    >>> rest = analyse(simulate([("rest", 20)]).session).autonomic["rest"]
+    >>> rest.heart_rate_bpm.low < rest.heart_rate_bpm.value < rest.heart_rate_bpm.high
+    True
+    >>> rest.sdnn_ms
+    Estimate(value=nan, low=nan, high=nan, withheld='Too short: it needs 1 min ...')
     """
 
     value: float = nan

@@ -7,14 +7,15 @@ import numpy as np
 from cuffwave._numerics import Bools, Floats
 from cuffwave.sessions import Channel, Event
 from cuffwave.sessions.labels import CUFF_LABELS, is_rest, is_strain, task_of
-from cuffwave.signals.gaps import meets
+from cuffwave.signals.gaps import meets, merge_spans
 from cuffwave.signals.units import mmhg_per_unit
 from cuffwave.sysid.autonomic import cold_pressor
 from cuffwave.sysid.autonomic.by_phase import measure_rest
-from cuffwave.sysid.autonomic.criteria import SHORTEST_S
+from cuffwave.sysid.autonomic.criteria import PHASE_SLACK_S, SHORTEST_S
 from cuffwave.sysid.autonomic.matching import find_strains
 from cuffwave.sysid.autonomic.results import ColdPressor, Manoeuvres, Valsalva
 from cuffwave.sysid.autonomic.series import Series, beat_series
+from cuffwave.sysid.autonomic.signs import strains_until
 from cuffwave.sysid.autonomic.standing import measure_standing
 from cuffwave.sysid.autonomic.tachogram import Tachogram
 from cuffwave.sysid.autonomic.valsalva import DOUBTS, SLOWING_S, measure_valsalva
@@ -69,9 +70,8 @@ def measure(
     timed = [tag for tag in cold_tags if tag.duration_s >= cold_pressor.SHORTEST_S]
     tachogram = Tachogram.from_series(series, breathing)
     standing = measure_standing(tachogram, phases)
-    resting, tagged = _resting(
-        series, phases, baseline, busy_s + [(s.start_s, s.end_s) for s in standing]
-    )
+    tasks_s = busy_s + [(s.start_s, s.end_s) for s in standing]
+    resting, tagged = _resting(series, phases, baseline, tasks_s)
     hidden = [tag for tag in found.unshown if _is_hidden(tag, excluded_s)]
     return Manoeuvres(
         valsalva=valsalva,
@@ -86,6 +86,7 @@ def measure(
             *_about_mouth(mouth),
             *_about_unshown([tag for tag in found.unshown if tag not in hidden]),
             *_about_hidden(hidden),
+            *_about_cut_off(series, excluded_s, tasks_s),
             *_about_doubtful(valsalva, limits_s),
             *_about_untimed([tag for tag in cold_tags if tag not in timed]),
         ),
@@ -133,6 +134,20 @@ def _about_hidden(tags: list[Event]) -> Iterator[str]:
             f"The Valsalva manoeuvre tagged at {_times(tags)} meets an excluded stretch, and is "
             "not measured.",
             "manoeuvres",
+        )
+
+
+def _about_cut_off(series: Series, excluded_s: Floats | None, tasks_s: Spans) -> Iterator[str]:
+    """An untagged strain is found by its release, so excluding that would hide it."""
+    starts_s = np.empty(0) if excluded_s is None else excluded_s[:, 0]
+    starts_s = starts_s[~meets(merge_spans(tasks_s), starts_s - PHASE_SLACK_S, starts_s)]
+    if cuts := [Event(onset_s=s, label="") for s in starts_s if strains_until(series, s)]:
+        yield Caution(
+            f"The stretch excluded from {_times(cuts)} begins while the pulse is narrow and the "
+            "heart fast. If it hides the release of a Valsalva manoeuvre, that is not measured. "
+            "Exclude less, or time the strain with a `strain` edit.",
+            "manoeuvres",
+            "An exclusion may hide a Valsalva manoeuvre",
         )
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cuffwave._numerics import Floats
 from cuffwave.sysid.autonomic import criteria
 from cuffwave.sysid.autonomic.series import Series, median
 from cuffwave.sysid.autonomic.strains import Strain, Trends, held, span, window
@@ -93,6 +94,18 @@ def heart_answers(series: Series, strain: Strain) -> bool:
     return bool(fastest_s < criteria.SPEEDING * np.minimum(before_s, after_s))
 
 
+def strains_until(series: Series, time_s: float) -> bool:
+    """Whether the pulse is narrow and the heart fast just before this time, as late in a strain."""
+
+    def levels(offsets_s: tuple[float, float]) -> Floats:
+        rows = series.between(time_s + offsets_s[0], time_s + offsets_s[1])
+        pulse = series.systolic[rows] - series.diastolic[rows]
+        return np.array([median(pulse), median(series.interval_s[rows])])
+
+    limits = levels(criteria.BEFORE_CUT_OFF) * (criteria.NARROW_SIZE, criteria.SPEEDING)
+    return any((levels(offsets_s) < limits).all() for offsets_s in criteria.CUT_OFF)
+
+
 def _read_signs(trends: Trends, strain: Strain) -> _Signs:
     start_s, end_s = strain.start_s, strain.end_s
     before = window(max(start_s, criteria.EARLIEST_S), criteria.BASELINE_FROM_START)
@@ -107,14 +120,15 @@ def _read_signs(trends: Trends, strain: Strain) -> _Signs:
     usual_s = max(median(interval_s[before]), median(interval_s[first]))
     swing_s = np.percentile(interval_s[before], criteria.SWING_PERCENTILE)
     slowed_s = median(interval_s[window(end_s, criteria.SLOWED_FROM_RELEASE)])
-    level_mmhg = trends.level - usual_mmhg
+    level_mmhg, last = trends.level, window(end_s, criteria.PHASE_3_FROM_RELEASE)
+    during = span(start_s + criteria.STEP_S, end_s)
     return _Signs(
         emptied_size=median(trends.pulse[emptied]) / usual_pulse,
         held_size=held_size,
         refills=next_size - held_size > criteria.FULL_REFILL * (1 - held_size),
         speeds=bool(fastest_s < min(criteria.SPEEDING * usual_s, swing_s)),
         slows=slowed_s > criteria.SLOWING * fastest_s,
-        phase_1_mmhg=level_mmhg[first].max(initial=-np.inf),
-        phase_2_mmhg=level_mmhg[span(start_s + criteria.STEP_S, end_s)].min(initial=np.inf),
-        phase_3_mmhg=level_mmhg[window(end_s, criteria.PHASE_3_FROM_RELEASE)].min(initial=np.inf),
+        phase_1_mmhg=level_mmhg[first].max(initial=-np.inf) - usual_mmhg,
+        phase_2_mmhg=level_mmhg[during].min(initial=np.inf) - usual_mmhg,
+        phase_3_mmhg=level_mmhg[last].min(initial=np.inf) - usual_mmhg,
     )

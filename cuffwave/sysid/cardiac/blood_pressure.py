@@ -18,9 +18,38 @@ def blood_pressure(
 ) -> BloodPressure:
     """Read blood pressure from the first deflation of a cuff that gives a reading.
 
-    `cuff` names the channel of the cuff's static pressure. It may be left out when a channel has
-    the role "proximal_cuff", or when there is only one. What BAD events and `edits` exclude counts
-    as lost; `edits` is as in `analyse`.
+    This is the fixed-ratio oscillometric method: systolic and diastolic pressure lie where the
+    envelope of the cuff's pulses has fallen to 0.5 and 0.7 of its peak.
+
+    Parameters
+    ----------
+    session : Session
+        A recording of the cuff's static pressure, with its pulses, while it deflates.
+    cuff : str, optional
+        That channel's name. It may be left out when a channel has the role "proximal_cuff", or
+        when there is only one.
+    edits : path or sequence of Edit, optional
+        As in `analyse`. What they and BAD events exclude counts as lost.
+
+    Returns
+    -------
+    BloodPressure
+
+    Raises
+    ------
+    InputError
+        If no deflation gives a reading. The message says why.
+
+    Examples
+    --------
+    >>> from cuffwave import Channel, Session
+    >>> time_s = np.arange(0, 45, 0.01)
+    >>> mmhg = 170 - 3 * time_s
+    >>> mmhg += 2 * np.exp(-(((mmhg - 95) / 30) ** 2)) * np.sin(np.pi * 1.2 * time_s) ** 8
+    >>> cuff = Channel(name="cuff", samples=mmhg, rate_hz=100, unit="mmHg")
+    >>> reading = blood_pressure(Session(channels=[cuff]))
+    >>> print(f"{reading.systolic_mmhg:.0f}/{reading.diastolic_mmhg:.0f} mmHg")
+    120/77 mmHg
     """
     given = find_edits(edits, recording_paths(session))
     corrections = Corrections(given, session.events, (0.0, session.duration_s))

@@ -49,6 +49,16 @@ class AppliedEdit:
         How many beats it excluded, rejected or restored.
     from_event : bool
         It is a BAD event of the recording, whose label it bears, and no person's edit.
+
+    Examples
+    --------
+    >>> from cuffwave.simulation import simulate
+    >>> from cuffwave.sysid import Edit, analyse
+    >>> edits = [Edit(onset_s=10, action="reject"), Edit(onset_s=99, action="reject")]
+    >>> for applied in analyse(simulate([("rest", 20)]).session, edits=edits).edits:
+    ...     print(applied.matched, applied.outcome)
+    True 1 beat rejected
+    False it lies outside the recording
     """
 
     edit: Edit
@@ -399,15 +409,26 @@ def _beats_at(edit: Edit, upstroke_s: Floats, r_peak_s: Floats, stop_s: Floats) 
 
 def _about_restored(reasons: Labels, overruled: Labels) -> tuple[bool, str, int]:
     were = overruled[(reasons == "") & (overruled != "")]
-    left = reasons[reasons != ""]
+    # A beat without a sound pulse stays rejected, but its place in the rhythm is restored.
+    timed = (reasons != "") & (overruled == "ectopic")
+    left = reasons[(reasons != "") & ~timed]
     said = []
     if len(were):
         said.append(f"{_count(len(were), 'beat')} restored ({', '.join(dict.fromkeys(were))})")
+    if count := int(timed.sum()):
+        said.append(
+            f"{_count(count, 'beat')} no longer ectopic, so the intervals on either side can enter "
+            f"the heart rate variability, but still rejected, since {_why(reasons[timed])}"
+        )
     if len(left):
-        why = " or ".join(_UNRESTORABLE.get(reason, reason) for reason in dict.fromkeys(left))
-        said.append(f"{_count(len(left), 'beat')} cannot be restored, since {why}")
-    matched = bool(len(were) or not len(left) or "rejected" in left)
-    return matched, "; ".join(said) or f"{_count(len(reasons), 'beat')} accepted anyway", len(were)
+        said.append(f"{_count(len(left), 'beat')} cannot be restored, since {_why(left)}")
+    count += len(were)
+    matched = bool(count or not len(left) or "rejected" in left)
+    return matched, "; ".join(said) or f"{_count(len(reasons), 'beat')} accepted anyway", count
+
+
+def _why(reasons: Labels) -> str:
+    return " or ".join(_UNRESTORABLE.get(reason, reason) for reason in dict.fromkeys(reasons))
 
 
 def _nearest_r_peak(found: Detected, time_s: float) -> Bools:
