@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
 Table: TypeAlias = "pd.DataFrame | Sequence[Mapping[str, object]]"
 
-_MAX_ROWS = 12
 _LEFT = ' style="text-align:left"'
 
 
@@ -21,6 +20,7 @@ def card(
     facts: Mapping[str, object] | None = None,
     tables: Mapping[str, Table] | None = None,
     warnings: Iterable[str] = (),
+    max_rows: int = 12,
 ) -> str:
     """HTML for ``_repr_html_``: a title, named facts, captioned tables and warnings.
 
@@ -32,16 +32,16 @@ def card(
     if shown := {name: text for name, value in (facts or {}).items() if (text := _text(value))}:
         rows = (f"<tr><th{_LEFT}>{_text(n)}</th><td{_LEFT}>{t}</td></tr>" for n, t in shown.items())
         parts.append(f"<table>{''.join(rows)}</table>")
-    parts += [_table(caption, table) for caption, table in (tables or {}).items() if len(table)]
+    parts += [_table(name, rows, max_rows) for name, rows in (tables or {}).items() if len(rows)]
     if items := "".join(f"<li>{_text(warning)}</li>" for warning in warnings):
         parts.append(f"<p><strong>Warnings</strong></p><ul>{items}</ul>")
     # The classes stop MathJax from reading the text between two dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _table(caption: str, table: Table) -> str:
-    records = table if isinstance(table, Sequence) else table.head(_MAX_ROWS).to_dict("records")
-    rows = list(islice(records, _MAX_ROWS))
+def _table(caption: str, table: Table, max_rows: int) -> str:
+    records = table if isinstance(table, Sequence) else table.head(max_rows).to_dict("records")
+    rows = list(islice(records, max_rows))
     columns = list(dict.fromkeys(column for row in rows for column in row))
     if len(table) > len(rows):
         caption = f"{caption} (the first {len(rows)} of {len(table):,})"

@@ -32,27 +32,14 @@ PUBLIC = {
 # Names whose docstrings are not complete yet.
 TO_DO = """
 cuffwave.BeatTable
-cuffwave.Channel
 cuffwave.DataWarning
-cuffwave.Event
 cuffwave.InputError
-cuffwave.Session
 cuffwave.read
 cuffwave.read_all
 cuffwave.read_beats
-cuffwave.recover
 cuffwave.write
 cuffwave.write_bids
-cuffwave.sysid.Analysis
-cuffwave.sysid.AppliedEdit
-cuffwave.sysid.Autonomic
-cuffwave.sysid.BeatAnalysis
-cuffwave.sysid.BloodPressure
-cuffwave.sysid.Estimate
 cuffwave.sysid.OeModel
-cuffwave.sysid.analyse
-cuffwave.sysid.analyse_beats
-cuffwave.sysid.blood_pressure
 cuffwave.sysid.edits_beside
 cuffwave.sysid.read_edits
 cuffwave.sysid.write_edits

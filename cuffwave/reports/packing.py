@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cuffwave._blocks import release
+
 Packed = dict[str, Any]
 
 _CHUNK = 1 << 18  # values that are worked on at once, so that no whole signal is copied
@@ -43,15 +45,16 @@ def pack(values: NDArray[Any], step: float, *, most_bytes: float = math.inf) -> 
             if len(_deflate(excerpt, step)) / len(excerpt) * len(flat) <= most_bytes:
                 break
             step *= math.sqrt(2)
+    chunks = []
+    for first in range(0, len(flat), _CHUNK):
+        chunks.append(b64encode(_deflate(flat[first : first + _CHUNK], step)).decode("ascii"))
+        release()
     return {
         "dtype": "packed",
         "shape": ",".join(map(str, values.shape)),
         "step": step,
         "chunk": _CHUNK,
-        "chunks": [
-            b64encode(_deflate(flat[first : first + _CHUNK], step)).decode("ascii")
-            for first in range(0, len(flat), _CHUNK)
-        ],
+        "chunks": chunks,
     }
 
 

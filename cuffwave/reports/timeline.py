@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from cuffwave._blocks import allocate, blocks
 from cuffwave._numerics import Floats
 from cuffwave.reports import figures
 from cuffwave.reports.packing import Packed, pack
@@ -135,8 +136,10 @@ def sampled(channel: Channel, lowest_rate_hz: float, most_bytes: float) -> Spec:
     count = max(1, min(int(channel.rate_hz / lowest_rate_hz + 0.01), len(channel.samples)))
     values, rate_hz = channel.samples, channel.rate_hz / count
     if count > 1:
+        windows, values = _windows(values, count), allocate(len(values) // count)
         with np.errstate(invalid="ignore"):
-            values = _blocks(values, count) @ np.full(count, 1 / count)
+            for rows in blocks(len(values), count):
+                values[rows] = windows[rows] @ np.full(count, 1 / count)
     return {
         "kind": "samples",
         "start_s": (count - 1) / 2 / channel.rate_hz,
@@ -147,13 +150,15 @@ def sampled(channel: Channel, lowest_rate_hz: float, most_bytes: float) -> Spec:
 
 def signal_step(values: Floats, rate_hz: float) -> float:
     """A step that resolves a signal's usual swing, judged from excerpts."""
-    blocks = _blocks(values, max(1, min(len(values), round(_SWING_S * rate_hz))))
-    blocks = blocks[:: 1 + len(blocks) // _MOST_SWINGS]
+    windows = _windows(values, max(1, min(len(values), round(_SWING_S * rate_hz))))
+    stride = 1 + len(windows) // _MOST_SWINGS
+    windows = windows[::stride]
+    parts = (windows[rows] for rows in blocks(len(windows), stride * windows.shape[1]))
     with np.errstate(invalid="ignore"):
-        swings = np.fmax.reduce(blocks, axis=1) - np.fmin.reduce(blocks, axis=1)
+        swings = np.concatenate([np.fmax.reduce(p, 1) - np.fmin.reduce(p, 1) for p in parts])
     swings = swings[np.isfinite(swings) & (swings > 0)]
     return float(np.median(swings)) / _LEVELS_PER_SWING if len(swings) else 1e-3
 
 
-def _blocks(values: Floats, size: int) -> Floats:
+def _windows(values: Floats, size: int) -> Floats:
     return values[: len(values) // size * size].reshape(-1, size)

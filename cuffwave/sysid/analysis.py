@@ -81,7 +81,7 @@ def analyse(
     proximal, distal, ecg, breathing : str, optional
         The names of these channels. Those that are not named are found by their roles. Only the
         proximal pulse is needed. Without a distal one there are beats, but no models.
-    method : {"upstroke", "published"}
+    method : {"upstroke", "stable", "published"}
         The defaults of the five settings below, and how transit time is read.
     criterion : str, optional
         What chooses the orders, as in `arx`.

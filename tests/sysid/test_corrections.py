@@ -129,18 +129,18 @@ def test_a_rejected_beat_enters_no_figure_and_the_later_edit_counts(prepared, pl
 
 def test_a_restored_beat_has_a_model_where_one_can_be_had():
     session = resting(40, ectopic_per_min=4).session
-    session = altered(session, "distal", lambda x, t: np.where(abs(t - 5) < 0.2, np.nan, x))
+    session = altered(session, "distal", lambda x, t: np.where(abs(t - 9) < 0.2, np.nan, x))
     prepared = prepare(session)
     beats = prepared.analyse().beats
     row = beats.index[(beats.reject_reason == "ectopic") & beats.distal_foot_s.notna()][0]
-    found = prepared.analyse([edit("restore", beats.onset_s[row]), edit("restore", 5)])
+    found = prepared.analyse([edit("restore", beats.onset_s[row]), edit("restore", 9)])
     assert [each.outcome for each in found.edits] == [
         "1 beat restored (ectopic)",
         "1 beat cannot be restored, since samples are missing",
     ]
     assert found.beats.transit_ms[row] == pytest.approx(beats.transit_ms.median(), abs=10)
     assert found.beats.normal[row - 1] > beats.normal[row - 1]
-    assert "restore at 5 s matches nothing" in found.warnings[0]
+    assert "restore at 9 s matches nothing" in found.warnings[0]
 
 
 def test_an_ectopic_beat_without_a_pulse_is_restored_to_the_rhythm_alone():

@@ -63,9 +63,10 @@ class BeatAnalysis:
     Examples
     --------
     >>> from cuffwave import read_beats
-    >>> rows = [f"{0.8 * n:.1f},{120 + n % 5},{80 + n % 3},800" for n in range(100)]
+    >>> header = "Time (s),Systolic Pressure (mmHg),Pulse Interval (ms)"
+    >>> rows = [f"{0.8 * n:.1f},{120 + n % 5},800" for n in range(100)]
     >>> with open("beats.csv", "w") as file:
-    ...     print("Time (s),SYS (mmHg),DIA (mmHg),IBI (ms)", *rows, sep="\\n", file=file)
+    ...     print(header, *rows, sep="\\n", file=file)
     >>> from cuffwave.sysid import analyse_beats
     >>> analysis = analyse_beats(read_beats("beats.csv"))
     >>> len(analysis.beats), analysis.rhythm
@@ -121,9 +122,10 @@ def analyse_beats(table: BeatTable, *, edits: AnyEdits = None) -> BeatAnalysis:
     Examples
     --------
     >>> from cuffwave import read_beats
-    >>> rows = [f"{0.8 * n:.1f},{120 + n % 5},{80 + n % 3},800" for n in range(100)]
+    >>> header = "Time (s),Systolic Pressure (mmHg),Pulse Interval (ms)"
+    >>> rows = [f"{0.8 * n:.1f},{120 + n % 5},800" for n in range(100)]
     >>> with open("beats.csv", "w") as file:
-    ...     print("Time (s),SYS (mmHg),DIA (mmHg),IBI (ms)", *rows, sep="\\n", file=file)
+    ...     print(header, *rows, sep="\\n", file=file)
     >>> whole = analyse_beats(read_beats("beats.csv")).autonomic[""]
     >>> round(whole.systolic_mmhg.value), round(whole.heart_rate_bpm.value)
     (122, 75)

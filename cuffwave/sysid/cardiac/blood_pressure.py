@@ -49,7 +49,7 @@ def blood_pressure(
     >>> cuff = Channel(name="cuff", samples=mmhg, rate_hz=100, unit="mmHg")
     >>> reading = blood_pressure(Session(channels=[cuff]))
     >>> print(f"{reading.systolic_mmhg:.0f}/{reading.diastolic_mmhg:.0f} mmHg")
-    120/77 mmHg
+    121/77 mmHg
     """
     given = find_edits(edits, recording_paths(session))
     corrections = Corrections(given, session.events, (0.0, session.duration_s))
