@@ -36,10 +36,11 @@ def local_maxima(samples: Floats, height: float) -> Ints:
 def keep_apart(peaks: Ints, heights: Floats, distance: float) -> Ints:
     """The rows that stay when each peak, from the highest down, removes those closer than this."""
     reach = math.ceil(distance) - 1
-    firsts = memoryview(np.searchsorted(peaks, peaks - reach))
-    stops = memoryview(np.searchsorted(peaks, peaks + reach, side="right"))
+    # Buffers give plain integers as lists would, and take a fifth of their memory.
+    firsts = np.searchsorted(peaks, peaks - reach).data
+    stops = np.searchsorted(peaks, peaks + reach, side="right").data
     kept = bytearray(b"\1") * len(peaks)
-    for peak in memoryview(np.argsort(heights)[::-1].copy()):
+    for peak in np.argsort(heights)[::-1].copy().data:
         if kept[peak]:
             kept[firsts[peak] : stops[peak]] = bytes(stops[peak] - firsts[peak])
             kept[peak] = True

@@ -55,7 +55,7 @@ def _windowed_sinc(lobes: int) -> Floats:
     """From its centre to its end, and one step more."""
     position = np.linspace(0.0, 1.0, _TABLE_STEPS + 1)[:-1]
     window = np.i0(_KAISER_BETA * np.sqrt(1 - position**2))
-    return np.r_[np.sinc(position * lobes) * window, 0.0, 0.0]
+    return np.append(np.sinc(position * lobes) * window, (0.0, 0.0))
 
 
 @kernel

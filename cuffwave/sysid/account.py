@@ -107,5 +107,5 @@ def _signals_checksum(analysis: Analysis) -> str:
     channels = analysis.proximal, analysis.distal, analysis.ecg, analysis.breathing
     for channel in filter(None, channels):
         for block in blocks(len(channel.samples)):
-            digest.update(np.ascontiguousarray(channel.samples[block], "<f8"))
+            digest.update(np.ascontiguousarray(channel.samples[block], "<f8").data)
     return digest.hexdigest()
