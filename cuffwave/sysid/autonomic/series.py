@@ -54,8 +54,8 @@ class Series:
         known = np.isfinite(values[rows])
         if not known.any():
             return 0.0
-        lengths_s = np.diff(self.time_s[rows], append=stop_s)
-        lengths_s = np.minimum(lengths_s, 2.5 * np.median(lengths_s))
+        lengths_s = np.append(self.time_s[rows][1:], stop_s) - self.time_s[rows]
+        lengths_s = np.minimum(lengths_s, 2.5 * median(lengths_s))
         return float(lengths_s[known].sum() / (stop_s - min(self.time_s[rows][0], start_s + 1)))
 
 
@@ -104,9 +104,11 @@ def beat_series(beats: Beats, site: Site, *, is_pressure: bool, valid_s: Floats 
 
 
 def median(values: Floats) -> float:
-    """Of the known values; NaN if there is none."""
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else np.nan
+    """Of the known values; NaN if there is none. For a few, `np.median` takes ten times as long."""
+    known = np.sort(values[np.isfinite(values)])
+    return (
+        float(known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2 if len(known) else np.nan
+    )
 
 
 def _dropouts_s(site: Site, is_pressure: bool) -> Floats:

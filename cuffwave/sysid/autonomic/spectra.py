@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import rfft, rfftfreq
 
+from cuffwave._blocks import blocks
 from cuffwave._numerics import Bools, Complexes, Floats, Ints
 from cuffwave.signals.filters import cubic_spline, detrend
 
@@ -85,11 +86,13 @@ def welch_spectra(
         length = min(count, int(np.ceil(np.clip(segments.share * count, *limits))))
         window, weight = np.hanning(length + 1)[:-1], np.zeros(count)
         steps = int(np.ceil(2 * (count - length) / length - 0.05))
-        for start in np.linspace(0, count - length, steps + 1).astype(int):
-            part = even[:, start : start + length]
-            part = detrend(part) if segments.detrended else part
-            fourier = rfft(part * window, _FFT_POINTS)[:, : len(FREQUENCY_HZ)]
-            cross += fourier.conj()[:, None] * fourier
+        starts = np.linspace(0, count - length, steps + 1).astype(int)
+        for some in blocks(len(starts), len(series) * _FFT_POINTS):
+            parts = even[:, starts[some, None] + np.arange(length)]
+            parts = detrend(parts) if segments.detrended else parts
+            fourier = rfft(parts * window, _FFT_POINTS)[..., : len(FREQUENCY_HZ)]
+            cross += np.einsum("isf,jsf->ijf", fourier.conj(), fourier)
+        for start in starts:
             weight[start : start + length] += window**2
         energy += float(weight.sum())
         squared_weight += float(weight @ weight)

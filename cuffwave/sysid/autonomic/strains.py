@@ -124,7 +124,7 @@ def by_mouth(mouth: Channel) -> Iterator[Strain]:
         if last - first < criteria.SLIP_S * rate_hz and first > 0 and last < len(mmhg):
             blowing[first:last] = True
     for first, last in runs(blowing):
-        held_mmhg = float(np.median(mmhg[first:last]))
+        held_mmhg = median(mmhg[first:last])
         above = first + np.flatnonzero(mmhg[first:last] >= held_mmhg / 2)
         start_s, end_s = float(above[0] / rate_hz), float(above[-1] / rate_hz)
         whole = first > 0 and last < len(mmhg) and known[above[[0, -1]]].all()
@@ -147,11 +147,11 @@ def by_pressure(trends: Trends) -> Iterator[Strain]:
         emptied = trends.pulse[window(start_s, criteria.EMPTIED_FROM_START)]
         if start_s < criteria.EARLIEST_S or not len(emptied):
             continue
-        usual_pulse = float(np.median(trends.pulse[before]))
+        usual_pulse = median(trends.pulse[before])
         full = emptied.min() > criteria.EMPTIED_SIZE * usual_pulse
         if full and step_mmhg[rise] < criteria.SQUARE_WAVE_MMHG:
             continue
-        unrest_mmhg = float(np.median(np.abs(step_mmhg[before])))
+        unrest_mmhg = median(np.abs(step_mmhg[before]))
         for fall in falls[slice(*np.searchsorted(falls, rise + lengths))]:
             steps_mmhg = float(step_mmhg[rise]), float(-step_mmhg[fall])
             times_s = float(start_s), float(fall / GRID_HZ)
@@ -169,8 +169,8 @@ def _between_steps(
 ) -> Strain | None:
     start_s, end_s = times_s
     size = trends.pulse[held(start_s, end_s)] / usual_pulse
-    narrowing = 1 - float(np.median(size))
-    last_size = float(np.median(size[-round(criteria.LAST_S * GRID_HZ) :]))
+    narrowing = 1 - median(size)
+    last_size = median(size[-round(criteria.LAST_S * GRID_HZ) :])
     first_size = trends.pulse[window(start_s, criteria.FIRST_FROM_START)].max() / usual_pulse
     next_size = median(trends.pulse[window(end_s, criteria.REFILLED_FROM_RELEASE)]) / usual_pulse
     # The fall of early phase II is steep too, but only after the release does the pulse refill.
