@@ -1,40 +1,33 @@
-"""The manual's commands and code run, and its links and list of public names are true."""
+"""The manual's commands and code run, its links and public names are true, and its site builds."""
 
 import importlib
 import re
-import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from cuffwave.protocols.language.files import parse
 from tests.examples import write_examples
+from tests.manual import DOCS, ROOT, arguments, blocks, commands, follow
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-
-
-# These need a device, a cluster, a crash or a person, so only their flags are checked.
-NOT_RUN = re.compile(r"COM\d|/dev/|lsl:|tcp://|^cuffwave (console|emulate|recover)|\bFILE\b")
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+WALK_THROUGHS = sorted((DOCS / "tutorials").glob("*.md"))
 
 
 def name_of(page):
     return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
-
-
-def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
-    lines += re.findall(r"^    (cuffwave .*)", page.read_text("utf-8"), re.M)
-    return [re.sub(r"[][]", "", line) for line in lines if line.startswith("cuffwave ")]
+def commands_of(page):
+    return commands("".join(blocks(page, "sh")))
 
 
 def pages_with(examples):
-    return pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name_of)
+    pages = [page for page in PAGES if page not in WALK_THROUGHS and examples(page)]
+    return pytest.mark.parametrize("page", pages, ids=name_of)
 
 
 @pytest.fixture(scope="module")
@@ -56,15 +49,24 @@ def test_the_code_runs(page, among_examples):
     exec(code, {})
 
 
-@pages_with(commands)
+@pytest.mark.parametrize("page", WALK_THROUGHS, ids=name_of)
+def test_a_walk_through_works_in_an_empty_folder(page, command, tmp_path, monkeypatch):
+    def run(words):
+        finished = command(*words)
+        assert finished.status == 0, f"{words}\n{finished.err}"
+
+    monkeypatch.chdir(tmp_path)
+    follow(page, run)
+    for name in re.findall(r"`(\w+/[\w.]*)`", page.read_text("utf-8")):
+        assert Path(name).exists()
+
+
+@pages_with(commands_of)
 def test_the_commands_run(page, among_examples, command):
-    for line in commands(page):
-        # The emulator is hurried, which changes nothing that it records.
-        words = shlex.split(re.sub(r"--speed \d+", "--speed inf", line), comments=True)[1:]
+    for line in commands_of(page):
+        words = arguments(line)
         words, target = (words[:-2], words[-1]) if ">" in words else (words, None)
-        if NOT_RUN.search(line):
-            words.append("--help")
-        elif "-o" in words and (output := Path(words[words.index("-o") + 1])).is_file():
+        if "-o" in words and (output := Path(words[words.index("-o") + 1])).is_file():
             output.unlink()
         finished = command(*words)
         assert finished.status == 0, f"{line}\n{finished.err}"
@@ -88,7 +90,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_public_names_are_those_listed():
-    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    page = (DOCS / "python.md").read_text("utf-8")
     rows = dict(re.findall(r"^\| `(cuffwave[.\w]*)` \| (.*) \|$", page, re.M))
     for module, names in rows.items():
         public = importlib.import_module(module).__all__
@@ -102,3 +104,14 @@ def test_the_pages_that_the_code_names_exist():
             if source.suffix in {".py", ".c", ".h", ".html"}:
                 for page in re.findall(r"docs/[\w/-]+\.md", source.read_text("utf-8")):
                     assert (ROOT / page).exists(), f"{source} names {page}"
+
+
+def test_the_site_builds_and_loads_nothing_from_other_hosts(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
+    built = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    index = (tmp_path / "search" / "search_index.json").read_text("utf-8")
+    assert "cuffwave.sysid.arx" in index
+    assert "--distance-cm" in index
+    for page in tmp_path.rglob("*.html"):
+        assert not re.search(r"<(script|link|img)[^>]*=.(https?:)?//", page.read_text("utf-8"))

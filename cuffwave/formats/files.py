@@ -42,7 +42,7 @@ def read(
     **hints
         `encoding`, `decimal`, `sheet` and `variables` settle what a file leaves open. `labels`
         names a channel whose runs become events, `label_pattern` takes the label from the file's
-        name, and `rename` maps old channel and label names to new; see docs/how-to/labels.md.
+        name, and `rename` maps old channel and label names to new; see docs/how-to/import.md.
 
     Returns
     -------

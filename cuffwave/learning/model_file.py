@@ -1,4 +1,4 @@
-"""Model files: JSON and plain arrays in HDF5. docs/reference/files.md is the specification."""
+"""Model files: JSON and plain arrays in HDF5. See docs/reference/storage.md."""
 
 import json
 import zlib

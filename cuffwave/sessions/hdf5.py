@@ -1,4 +1,4 @@
-"""The session format, version 1, and its reader. docs/reference/files.md is the specification.
+"""The session format, version 1, and its reader. See docs/reference/storage.md.
 
 Text is fixed-length UTF-8 because HDF5 checksums that, but not its heap of variable-length
 strings. Files use nothing newer than HDF5 1.8, which is what older MATLAB releases carry.

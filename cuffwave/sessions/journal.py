@@ -1,4 +1,4 @@
-"""The append-only file that a recording goes into; see docs/reference/files.md."""
+"""The append-only file that a recording goes into; see docs/reference/storage.md."""
 
 import errno
 import json

@@ -1,4 +1,4 @@
-"""The routes of the review page; see docs/how-to/review.md.
+"""The routes of the review page; see docs/how-to/console.md.
 
 Three processes serve it, so that the view never waits for the beats, nor they for the results.
 """

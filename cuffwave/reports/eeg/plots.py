@@ -25,12 +25,13 @@ _GRID = np.linspace(-_HEAD, _HEAD, 57)
 
 
 def rhythm(people: Mapping[str, Descriptives]) -> list[Block]:
+    central = [name for name in CENTRAL if any(name in own.central for own in people.values())]
     panels = [
         (
             figures.axis("Time after the cue", "s", showgrid=False),
             figures.axis("" if column else "Frequency (Hz)", showgrid=False),
         )
-        for column in range(len(CENTRAL))
+        for column in range(len(central))
     ]
     by_window = figures.axis("Window", dtick=1), figures.axis("Beta power against rest", "dB")
     return [
@@ -43,11 +44,11 @@ def rhythm(people: Mapping[str, Descriptives]) -> list[Block]:
             "Power around the cue against rest, over all movements. The lines mark the beta band "
             "that the published methods use.",
             people,
-            _time_frequency,
+            lambda own: _time_frequency(own, central),
             figures.layout(
                 340,
                 **figures.columns(panels, gap=0.05),
-                annotations=_headings(CENTRAL, gap=0.05),
+                annotations=_headings(central, gap=0.05),
                 showlegend=False,
             ),
         ),
@@ -123,7 +124,7 @@ def _bar(unit: str, column: int = -1, columns: int = 1, y: float = 0.0) -> Spec:
     return {"colorbar": bar if column < 0 else {**bar, **below, "len": 0.6 / columns}}
 
 
-def _time_frequency(own: Descriptives) -> list[Spec]:
+def _time_frequency(own: Descriptives, columns: list[str]) -> list[Spec]:
     (low_hz, high_hz), ends_s = own.band_hz, own.time_s[[0, -1]]
     band = {
         "x": np.r_[ends_s, np.nan, ends_s],
@@ -142,7 +143,7 @@ def _time_frequency(own: Descriptives) -> list[Spec]:
             **_bar("dB"),
         }
         for trace in (surface, figures.line("band", palette.INK, width_px=1.2, **band)):
-            traces.append(figures.in_column(CENTRAL.index(name), trace))
+            traces.append(figures.in_column(columns.index(name), trace))
     return traces
 
 

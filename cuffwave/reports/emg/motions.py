@@ -103,8 +103,8 @@ def _findings(evaluation: Evaluation) -> Iterator[Block]:
     balanced = evaluation.score(first, "window", balanced=True)
     yield Facts(
         [
-            (f"Right per trial: {first}", f"{percent(trial.value)} %", interval(trial)),
-            ("Right per window", f"{percent(window.value)} %", interval(window)),
+            (f"Accuracy per trial: {first}", f"{percent(trial.value)} %", interval(trial)),
+            ("Accuracy per window", f"{percent(window.value)} %", interval(window)),
             ("Balanced, per window", f"{percent(balanced.value)} %", interval(balanced)),
             ("Chance per trial", f"{percent(trial.chance)} %", "always the commonest motion"),
             ("Trials tested", str((rows["method"] == first).sum()), "none was trained on"),
@@ -144,7 +144,7 @@ def _methods(evaluation: Evaluation) -> Iterator[Block]:
     if len(methods) > 1:
         series = {f"per {per}": [evaluation.score(m, per) for m in methods] for per in _PERS}
         yield score_figure("methods", "Means over people.", methods, series)
-    yield Table(header=("Method", "Is"), rows=[(m, METHODS[m].summary) for m in methods])
+    yield Table(header=("Method", "Summary"), rows=[(m, METHODS[m].summary) for m in methods])
 
 
 def _controller(evaluation: Evaluation) -> Iterator[Block]:
@@ -184,7 +184,7 @@ def _controller(evaluation: Evaluation) -> Iterator[Block]:
 def _rejection(evaluation: Evaluation) -> Iterator[Block]:
     methods, traces = evaluation.methods[:_MOST_DRAWN], []
     curves = {method: evaluation.rejection_curve(method) for method in methods}
-    panels = {"accuracy": "Right, of the others", "false_activations": "False activations"}
+    panels = {"accuracy": "Accuracy of those kept", "false_activations": "False activations"}
     if not evaluation.false_activations().count:
         del panels["false_activations"]
     for method, colour in palette.colours_for(methods).items():
@@ -195,7 +195,12 @@ def _rejection(evaluation: Evaluation) -> Iterator[Block]:
             shown: dict[str, Any] = {"showlegend": not place, "legendgroup": method, "text": texts}
             trace = figures.line(method, colour, x=x, y=y, mode="lines+markers", **shown)
             traces.append(figures.in_column(place, trace))
-    axes = [(figures.axis("Windows rejected", "%"), figures.axis(t, "%")) for t in panels.values()]
+    # Or the axis of a flat curve would reach 101 or −1 %.
+    share: dict[str, Any] = {"autorangeoptions": {"clipmin": -0.2, "clipmax": 100.2}}
+    axes = [
+        (figures.axis("Windows rejected", "%"), figures.axis(title, "%", **share))
+        for title in panels.values()
+    ]
     yield Figure(
         name="rejection",
         caption="The rejection curve, with every motion counting alike. Each dot is a --reject.",
