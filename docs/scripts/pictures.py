@@ -108,7 +108,12 @@ def surface(page: Page) -> None:
     open_report(page, "demo")
     page.get_by_role("button", name="Smoothed").first.click()
     page.wait_for_selector("#smoothed-surface canvas")
-    page.wait_for_timeout(5000)
+    page.evaluate("""() => {
+        const plot = document.querySelector("#smoothed-surface .plot");
+        plot.style.height = "620px";
+        return Plotly.relayout(plot, { height: 620 });
+    }""")
+    page.wait_for_timeout(5000)  # WebGL does not say when it has drawn
     save(figure(page, "smoothed-surface"), "surface.png")
 
 
