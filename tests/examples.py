@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import wfdb
-from scipy.io import savemat
 
 import cuffwave
 from cuffwave import emg
@@ -21,13 +20,11 @@ def write_examples(folder):
     for seed in (1, 2):
         cuffwave.write(_monitor(seed), folder / "recordings" / f"p{seed}.h5")
     monitor = _monitor(0)
-    for name in ("recording.edf", "rec.edf", "rec.csv", "s01.h5", "s02.h5"):
+    for name in ("recording.edf", "s01.h5", "s02.h5"):
         cuffwave.write(monitor, folder / name)
-    (folder / "phases.tsv").write_text("onset\tduration\ttrial_type\n0\t20\trest\n")
     samples = np.column_stack([channel.samples for channel in monitor.channels])
     names, units = ["ABP", "Pleth", "II"], ["mmHg", "mmHg", "mV"]
     wfdb.wrsamp("rec", 500, units, names, samples, fmt=["16"] * 3, write_dir=str(folder))
-    savemat(folder / "subject.mat", {"Pressure": samples[:, 0], "ECG": samples[:, 2], "fs": 500})
 
     cuffwave.write(cued(repeats=3), folder / "s01_train.edf")
     cuffwave.write(cued(repeats=1, skip=99), folder / "s01_test.edf")
@@ -47,23 +44,18 @@ def write_examples(folder):
         events = [replace(event, label=codes[event.label]) for event in session.events]
         cuffwave.write(replace(session, events=events), folder / f"s01_run{number}.edf")
     small = {"names": ("C3", "Cz", "C4"), "rate_hz": 100}
-    four = simulate_eeg(32, classes=("left", "right", "feet", "tongue"), **small)
-    cuffwave.write(four, folder / "four.edf")
     (folder / "people").mkdir()
     for seed, name in enumerate(("anna", "people/bo", "people/cy")):
         cuffwave.write(simulate_eeg(10, seed=seed, **small), folder / f"{name}_run1.h5")
 
 
 def _write_controller_examples(folder):
-    (folder / "others").mkdir()
-    names = ("band_train", "band_test", "one_repetition", "new_person", "others/s08", "others/s09")
-    for number, name in enumerate(names):
+    for number, name in enumerate(("band_train", "band_test", "one_repetition")):
         band = cued(repeats=1, channels=6, rate_hz=200, skip=number)
         cuffwave.write(turned(band, int(name == "band_test")), folder / f"{name}.edf")
-    for seed, name in enumerate(("hand_train", "hand_test")):
-        *muscles, force = gripping(seed, 8).channels
-        channels = [*muscles, replace(force, name="Glove1")]
-        cuffwave.write(cuffwave.Session(channels=channels), folder / f"{name}.edf")
+    *muscles, force = gripping(0, 8).channels
+    channels = [*muscles, replace(force, name="Glove1")]
+    cuffwave.write(cuffwave.Session(channels=channels), folder / "hand_train.edf")
 
 
 def _monitor(seed):

@@ -8,8 +8,11 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 
 _BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.S | re.M)
-# These need a device, a cluster, a crash or a person, so only their flags are checked.
-_NOT_RUN = re.compile(r"COM\d|/dev/|lsl:|tcp://|^cuffwave (console|emulate|recover)|\bFILE\b")
+# These need a device, a cluster, a crash, a person or the reader's own file, so only their flags
+# are checked.
+_NOT_RUN = re.compile(
+    r"COM\d|/dev/|lsl:|tcp://|^cuffwave (console|emulate|recover)|\b(FILE|REPORT_FOLDER)\b"
+)
 
 
 def blocks(page, language):

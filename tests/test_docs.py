@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from cuffwave import DataWarning
 from cuffwave.protocols.language.files import parse
 from tests.examples import write_examples
 from tests.manual import DOCS, ROOT, arguments, blocks, commands, follow
@@ -32,7 +33,8 @@ def pages_with(examples):
 
 @pytest.fixture(scope="module")
 def examples(tmp_path_factory):
-    write_examples(folder := tmp_path_factory.mktemp("examples"))
+    with pytest.warns(DataWarning, match="EDF's 16 bits"):
+        write_examples(folder := tmp_path_factory.mktemp("examples"))
     return folder
 
 
@@ -43,10 +45,7 @@ def among_examples(examples, tmp_path, monkeypatch):
 
 @pages_with(lambda page: blocks(page, "python"))
 def test_the_code_runs(page, among_examples):
-    code = "\n".join(blocks(page, "python"))
-    if re.search(r'(write|run)\(.*"s01\.h5"', code):
-        Path("s01.h5").unlink()
-    exec(code, {})
+    exec("\n".join(blocks(page, "python")), {})
 
 
 @pytest.mark.parametrize("page", WALK_THROUGHS, ids=name_of)
