@@ -22,7 +22,9 @@ from cuffwave.sysid.artery.surrogates import Block, fit_block, split_into_blocks
 from cuffwave.sysid.artery.transit import Transit
 
 Z_95 = 1.959964
-_SURROGATES_A_BLOCK = 240
+# A block's standard errors come within 6 % from the first, and 8 % from the second. That will do
+# in a long recording, whose phases average over many blocks.
+_SURROGATES_A_BLOCK, _SURROGATES_IF_MANY, _MANY_BLOCKS = 240, 150, 20
 # The fixed model shows the sign and rough size of ARX's bias, and has some of its own.
 _BIAS_BELIEVED = 0.6
 # Noise in the input leaves a trace that follows the beat, and puts the statistic up to 10 % high.
@@ -42,9 +44,9 @@ class Scatter:
     impulse_variance: Floats
 
 
-def _simulate_scatter(block: Block) -> Scatter:
+def _simulate_scatter(block: Block, surrogates: int) -> Scatter:
     # Borrowing models are slow to fit, and their surrogates give only the responses' bands.
-    wanted = _SURROGATES_A_BLOCK / (4 if block.settings.borrowed_beats else 1)
+    wanted = surrogates / (4 if block.settings.borrowed_beats else 1)
     copies = math.ceil(wanted / len(block.rows))
     spectra = block.surrogates(block.model, copies, np.random.default_rng(block.rows[0]))
     fixed = Spectra(spectra.frequency_hz, block.model.response(spectra.frequency_hz)[None])
@@ -171,14 +173,16 @@ def assess(
     """`groups` holds, for each phase, the sets of accepted beats that should share a model."""
     identified, settings = transit.identified, transit.identified.settings
 
-    def study(rows: Ints) -> tuple[Block, Scatter]:
-        block = fit_block(rows, identified.pair, identified.windows, settings)
-        return block, _simulate_scatter(block)
-
     if settings.fit_rate_hz > HIGHEST_SOUND_RATE_HZ:
         groups = {}
     pieces = {label: [split_into_blocks(rows) for rows in sets] for label, sets in groups.items()}
     work = [rows for sets in pieces.values() for split in sets for rows in split]
+    surrogates = _SURROGATES_IF_MANY if len(work) > _MANY_BLOCKS else _SURROGATES_A_BLOCK
+
+    def study(rows: Ints) -> tuple[Block, Scatter]:
+        block = fit_block(rows, identified.pair, identified.windows, settings)
+        return block, _simulate_scatter(block, surrogates)
+
     scatter = dict(parallel_map(study, work, progress))
 
     count = len(spectra.values)

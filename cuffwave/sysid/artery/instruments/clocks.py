@@ -109,10 +109,9 @@ def _steps(course: Course, phases: tuple[Event, ...]) -> list[Finding]:
     for first in find_peaks(np.abs(jump_ms), height=least_ms, distance=_STEP_BEATS):
         near = slice(first - _STEP_BEATS, first + _STEP_BEATS)
         size_ms, before_s, after_s = _step(delay_ms[near]), time_s[first - 1], time_s[first]
-        noise_ms = robust_sd(jumps(delay_ms - size_ms * (time_s >= after_s), _STEP_BEATS))
-        if abs(size_ms) < max(_LEAST_JUMP_MS, 6 * noise_ms):
+        if abs(size_ms) < _LEAST_JUMP_MS or after_s - before_s > 5:
             continue
-        if after_s - before_s > 5 or not _is_abrupt(time_s[near], delay_ms[near]):
+        if not _is_abrupt(time_s[near], delay_ms[near]):
             continue
         if (
             abs(_step(course.log_height[near])) > 0.15
@@ -121,6 +120,9 @@ def _steps(course: Course, phases: tuple[Event, ...]) -> list[Finding]:
                 course.echo_ms is not None and _step(course.echo_ms[near]) / size_ms > _ECHO_FOLLOWS
             )
         ):
+            continue
+        noise_ms = robust_sd(jumps(delay_ms - size_ms * (time_s >= after_s), _STEP_BEATS))
+        if abs(size_ms) < 6 * noise_ms:
             continue
         with_phase = bool(((edges_s > before_s - 2) & (edges_s < after_s + 2)).any())
         outcome = (
@@ -179,6 +181,9 @@ def _drift(
     rate, se = _ramp(course, course.delay_ms, [rest])
     if abs(rate) * np.ptp(time_s) < least_ms:
         return None
+    # Where there is no phase to be misread, only an unmistakable ramp is worth a word.
+    if abs(rate) < (2.5 if others else 8) * se:
+        return None
     ramps = [_ramp(course, course.delay_ms, [rows]) for rows in others]
     alike = [
         rows
@@ -186,9 +191,6 @@ def _drift(
         if own * np.sign(rate) > 2 * own_se
         and abs(own - rate) < max(2.5 * np.hypot(se, own_se), 0.15 * abs(rate))
     ]
-    # Where there is no phase to be misread, only an unmistakable ramp is worth a word.
-    if abs(rate) < (2.5 if others else 8) * se:
-        return None
     rate, se = _ramp(course, course.delay_ms, [rest, *alike])
     echo = None if course.echo_ms is None else _ramp(course, course.echo_ms, [rest, *alike])
     if echo and (echo[0] - np.sign(rate) * 2 * echo[1]) / rate > _ECHO_FOLLOWS:
@@ -213,7 +215,9 @@ def _drift(
 def _ramp(course: Course, values: Floats, stretches: list[Ints]) -> tuple[float, float]:
     """The slope over time that pressure does not explain, and its standard error."""
     pressure = [] if course.diastolic_mmhg is None else [course.diastolic_mmhg]
-    table = np.column_stack((values, course.time_s, *pressure))
-    centred = np.vstack([table[rows] - table[rows].mean(axis=0) for rows in stretches])
+    tables = (
+        np.column_stack([x[rows] for x in (values, course.time_s, *pressure)]) for rows in stretches
+    )
+    centred = np.vstack([table - table.mean(axis=0) for table in tables])
     fit = regress(winsorize(centred[:, 0]), centred[:, 1:])
     return float(fit.slopes[0]), float(np.sqrt(fit.covariance[0, 0]))

@@ -297,8 +297,13 @@ def _descend(
     An error in the straightened pressure could be made small by squashing both curves.
     """
 
-    def squares(taps: Floats, parameters: Floats) -> float:
-        return sum(_loss(s, taps, own) for s, own in zip(stretches, parameters, strict=True))
+    def squares(taps: Floats, parameters: Floats, limit: float = np.inf) -> float:
+        """Summed only until the limit is passed, which a bad step does at once."""
+        total = 0.0
+        for stretch, own in zip(stretches, parameters, strict=True):
+            if (total := total + _loss(stretch, taps, own)) > limit:
+                break
+        return total
 
     samples = sum(each.count for each in stretches)
     loss, damping, own = squares(taps, parameters), 1e-6, slice(_TAPS, -1)
@@ -317,7 +322,7 @@ def _descend(
             reduced = (damped[:, :_TAPS] - damped[:, :_TAPS, own] @ follow).sum(axis=0)
             step = np.linalg.solve(reduced[:, :_TAPS], reduced[:, -1])
             trial = taps + step, parameters + follow[..., -1] - follow[..., :_TAPS] @ step
-            trial_loss = squares(*trial)
+            trial_loss = squares(*trial, limit=cost)
             if (gain := cost - trial_loss - np.sum(prior * trial[1] ** 2)) > 0:
                 (taps, parameters), loss, damping = trial, trial_loss, damping / 5
                 break
