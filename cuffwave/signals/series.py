@@ -10,6 +10,7 @@ from scipy.fft import dct
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.special import stdtr, stdtrit
 
+from cuffwave._blocks import blocks, stack_blocks
 from cuffwave._numerics import Floats
 
 _STIFFNESSES = np.logspace(-2, 4, 13)
@@ -157,9 +158,11 @@ def smooth_random_walk(values: Floats, time_s: Floats, standard_error: Floats) -
 
 def smooth_surface(impulse: Floats, time_s: Floats, standard_error: Floats) -> Floats:
     """By principal components, since a real change and the noise have different shapes."""
-    mean = impulse.mean(axis=0)
-    centred = impulse - mean
-    shapes = np.linalg.eigh(centred.T @ centred)[1][:, -_COMPONENTS:]
-    return np.asarray(
-        mean + smooth_random_walk(centred @ shapes, time_s, standard_error) @ shapes.T
-    )
+    mean, (count, lags) = impulse.mean(axis=0), impulse.shape
+    centred = (impulse[rows] - mean for rows in blocks(count, lags))
+    shapes = np.linalg.eigh(np.sum([part.T @ part for part in centred], axis=0))[1][
+        :, -_COMPONENTS:
+    ]
+    sizes = stack_blocks(lambda rows: (impulse[rows] - mean) @ shapes, count, lags)
+    smooth = smooth_random_walk(sizes, time_s, standard_error)
+    return stack_blocks(lambda rows: mean + smooth[rows] @ shapes.T, count, lags)

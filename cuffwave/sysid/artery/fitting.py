@@ -43,20 +43,24 @@ def resample_pair(
     rate_hz = settings.fit_rate_hz
     count = math.ceil(proximal.duration_s * rate_hz)
 
-    def resampled(channel: Channel, start_s: float, finer: int = 1) -> Floats:
-        return resample(
-            channel.samples, channel.rate_hz, finer * rate_hz,
-            cutoff_hz=settings.cutoff_hz, count=finer * count, start_s=start_s,
-        )  # fmt: skip
+    def resampled(distal_start_s: float, finer: int) -> list[Floats]:
+        def one(task: tuple[Channel, float, int]) -> Floats:
+            channel, start_s, times = task
+            return resample(
+                channel.samples, channel.rate_hz, times * rate_hz,
+                cutoff_hz=settings.cutoff_hz, count=times * count, start_s=start_s,
+            )  # fmt: skip
+
+        return parallel_map(one, [(proximal, 0.0, 1), (distal, distal_start_s, finer)])
 
     if late is None or not late[1].any():
-        return Pair(resampled(proximal, 0.0), resampled(distal, shift_s))
+        return Pair(*resampled(shift_s, 1))
     # The shift changes late in diastole, where a jump in time hardly shows.
     beat = np.searchsorted((late[0][1:] - 0.1) * rate_hz, np.arange(count))
     usual_ms = float(np.median(late[1]))
     position = 2 * (np.arange(count) + (late[1][beat] - usual_ms) * rate_hz / 1000)
-    fine = resampled(distal, shift_s + usual_ms / 1000, 2)
-    return Pair(resampled(proximal, 0.0), map_coordinates(fine, [position], mode="nearest"))
+    u, fine = resampled(shift_s + usual_ms / 1000, 2)
+    return Pair(u, map_coordinates(fine, [position], mode="nearest"))
 
 
 def most_coefficients(samples: Ints) -> Ints:
