@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
@@ -74,12 +75,35 @@ def kernel_part(function: _Function) -> _Function:
     return cast(_Function, register_jitable(no_cfunc_wrapper=True, **_ARITHMETIC)(function))
 
 
-def one_blas_thread(function: _Function) -> _Function:
-    @wraps(function)
-    def limited(*arguments: object, **options: object) -> object:
+class _BlasLimit:
+    """The limit is the whole process's, so it is lifted only when the last call under it ends."""
+
+    def __init__(self) -> None:
+        self._lock, self._calls, self._limits = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
         from threadpoolctl import threadpool_limits
 
-        with threadpool_limits(1, "blas"):
+        with self._lock:  # each call sets it, since another BLAS may have been loaded meanwhile
+            self._limits.enter_context(threadpool_limits(1, "blas"))
+            self._calls += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._calls -= 1
+            if not self._calls:
+                self._limits.close()
+
+
+_blas_limit = _BlasLimit()
+
+
+def one_blas_thread(function: _Function) -> _Function:
+    """BLAS splits its sums among its threads, so their number would show in the last digits."""
+
+    @wraps(function)
+    def limited(*arguments: object, **options: object) -> object:
+        with _blas_limit:
             return function(*arguments, **options)
 
     return cast(_Function, limited)

@@ -1,7 +1,9 @@
 import threading
 
+from threadpoolctl import threadpool_info, threadpool_limits
+
 from cuffwave import _numerics
-from cuffwave._numerics import parallel_map
+from cuffwave._numerics import one_blas_thread, parallel_map
 
 
 def test_parallel_map_keeps_the_order_and_only_the_outermost_call_starts_threads(monkeypatch):
@@ -15,3 +17,28 @@ def test_parallel_map_keeps_the_order_and_only_the_outermost_call_starts_threads
     assert parallel_map(outer, range(4), done.append) == [(n, True) for n in range(4)]
     assert done == [0.25, 0.5, 0.75, 1.0]
     assert parallel_map(outer, []) == []
+
+
+def test_blas_keeps_one_thread_until_the_last_of_overlapping_calls_ends():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    started, overlapped = threading.Event(), threading.Event()
+
+    @one_blas_thread
+    def first():
+        started.set()
+        overlapped.wait(30)
+
+    @one_blas_thread
+    def second():
+        overlapped.set()
+        other.join()
+        return threads()
+
+    with threadpool_limits(2, "blas"):
+        before, other = threads(), threading.Thread(target=first)
+        other.start()
+        started.wait(30)
+        assert second() <= {1}
+        assert threads() == before

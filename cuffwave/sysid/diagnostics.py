@@ -12,7 +12,7 @@ from cuffwave.signals.heartbeats import is_blunt
 from cuffwave.signals.pulses import FASTEST_BPM
 from cuffwave.signals.sinus import Kind, Stretch
 from cuffwave.signals.units import mmhg_per_unit
-from cuffwave.sysid.artery.instruments.finding import FAULTS
+from cuffwave.sysid.artery.instruments.finding import FAULTS, is_straightened
 from cuffwave.sysid.artery.settings import HIGHEST_SOUND_RATE_HZ, Settings
 from cuffwave.sysid.cardiac.channels import Site
 from cuffwave.sysid.cardiac.holds import Holds
@@ -222,13 +222,11 @@ def _about_lag(analysis: Analysis, distal: Channel) -> Iterator[str]:
             "The lag may be off by a whole beat",
         )
     # A curved sensor moves the feet, and that has been said already.
-    straightened = any(
-        each.kind == "sensor_curve" and each.corrected for each in analysis.instrument
-    )
+    straightened = is_straightened(analysis.instrument)
     if abs(transit_ms - by_feet_ms) > _FEET_AGREE_MS + 0.02 * abs(transit_ms) and not straightened:
         yield Caution(
             f"Transit time is {transit_ms:.0f} ms, but {by_feet_ms:.0f} ms from foot to foot. "
-            "Noise common to both channels, unlike filters or a curved sensor can part the two. "
+            "Noise common to both channels, unequal filters or a curved sensor can part the two. "
             "Trust neither to better than their difference.",
             "results",
             f"Two readings of transit time differ by {abs(transit_ms - by_feet_ms):.0f} ms",

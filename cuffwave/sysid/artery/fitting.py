@@ -11,7 +11,7 @@ from scipy.ndimage import map_coordinates
 from scipy.special import chdtrc
 
 from cuffwave._blocks import blocks, stack_blocks
-from cuffwave._numerics import Bools, Floats, Ints, kernel, parallel_map
+from cuffwave._numerics import Bools, Floats, Ints, lean_kernel, parallel_map
 from cuffwave.sessions import Channel
 from cuffwave.signals.filters import one_pole_low_pass
 from cuffwave.signals.resampling import resample
@@ -186,7 +186,7 @@ def _simulate(pair: Pair, windows: Ints, a: Floats, b: Floats) -> _Simulated:
     return _Simulated(inside, *series)
 
 
-@kernel
+@lean_kernel
 def _run_models(y: Floats, u: Floats, windows: Ints, a: Floats, b: Floats, into: Floats) -> None:
     for beat in range(len(windows)):
         start, count, mean = windows[beat, 0], windows[beat, 1] - windows[beat, 0], 0.0

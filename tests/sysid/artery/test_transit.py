@@ -1,10 +1,13 @@
 """Transit time on real sensors, and what it says of the wall, the pressure and the bed."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
+from scipy.stats import t
 
 import cuffwave
 from cuffwave.signals.series import regress, scatter
@@ -111,9 +114,6 @@ def test_the_reflection_is_the_tubes():
 
 
 def test_the_interval_of_a_slope_allows_for_autocorrelation():
-    from scipy.signal import lfilter
-    from scipy.stats import t
-
     x, y = lfilter([1], [1, -0.7], np.random.default_rng(0).normal(size=(2, 600, 300)))
     fits = [regress(b, a[:, None]) for a, b in zip(x, y, strict=True)]
     missed = [abs(f.slopes[0]) > t.ppf(0.975, f.dof) * f.covariance[0, 0] ** 0.5 for f in fits]
@@ -128,8 +128,8 @@ def test_a_model_that_borrows_is_the_weighted_fit_of_its_beat_and_those_before(m
     found = fit_beats(Pair(u, y), windows, settings)[5]
 
     def rows(start, stop):
-        t = np.arange(start, stop)
-        table = np.column_stack((-y[t - 1], -y[t - 2], u[t - 1], u[t - 2], u[t - 3], y[t]))
+        n = np.arange(start, stop)
+        table = np.column_stack((-y[n - 1], -y[n - 2], u[n - 1], u[n - 2], u[n - 3], y[n]))
         return table - table.mean(axis=0)
 
     table = np.vstack([rows(*windows[5]), *(rows(*each) / 5**0.5 for each in windows[:5])])
@@ -151,6 +151,30 @@ def test_a_copy_of_the_proximal_pulse_has_no_delay():
     analysis = analyse(altered(session, "distal", lambda *_: session.channel("proximal").samples))
     assert analysis.beats["transit_ms"].abs().max() < 0.1
     assert any("no delay between them" in warning for warning in analysis.warnings)
+
+
+def test_a_filter_that_parts_the_transit_time_from_the_feet_is_warned_of():
+    def damped(samples, time_s):
+        pole = np.exp(-time_s[1] / 0.3)
+        return samples[0] + lfilter([1 - pole], [1, -pole], samples - samples[0])
+
+    analysis = analyse(altered(resting().session, "proximal", damped))
+    transit_ms, by_feet_ms = analysis.beats[["transit_ms", "foot_to_foot_ms"]].median()
+    assert transit_ms - by_feet_ms > 10
+    (warning,) = analysis.warnings
+    assert f"is {transit_ms:.0f} ms, but {by_feet_ms:.0f} ms from foot to foot" in warning
+
+
+def test_the_results_depend_neither_on_the_cores_nor_on_another_analysis(monkeypatch):
+    def analysed(seconds):
+        analysis = analyse(resting(seconds).session)
+        return analysis.beats.to_csv(), analysis.responses.impulse_se.tobytes()
+
+    monkeypatch.setattr("cuffwave._numerics.cores", lambda: 1)
+    alone = analysed(120)
+    monkeypatch.setattr("cuffwave._numerics.cores", lambda: 3)
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(analysed, (60, 120)))[1] == alone
 
 
 def test_models_at_the_highest_order_are_warned_of():
