@@ -21,6 +21,7 @@ MODULES = (
     "cuffwave.reports.identification",
     "cuffwave.simulation",
     "cuffwave.simulation.eeg",
+    "cuffwave.simulation.emg",
 )
 PUBLIC = {
     f"{module.__name__}.{name}": value

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from cuffwave._errors import InputError
+from cuffwave._notebook import card
 from cuffwave._output import atomic_file
 
 GAIN_LIMITS = (0.9, 1.1)
@@ -56,6 +57,14 @@ class SelfTest:
         When, in ISO 8601.
     emulated : bool
         Whether the rig was an emulator.
+
+    Examples
+    --------
+    >>> from cuffwave.drivers import Calibration
+    >>> result = SelfTest(passed=True, delay_ms=0.2, gain=1.01)  # as `selftest` returns it
+    >>> Calibration(selftest=result).write("rig.json")
+    >>> Calibration.read("rig.json").selftest.delay_ms
+    0.2
     """
 
     passed: bool
@@ -72,6 +81,18 @@ class SelfTest:
         if not (self.gain is None or 0 < self.gain < math.inf):
             raise InputError(f"A self-test's gain cannot be {self.gain}. Run it again.")
 
+    def _repr_html_(self) -> str:
+        facts = {
+            "Distal delay (ms)": self.delay_ms,
+            "Distal gain": self.gain,
+            "Measured": self.measured,
+        }
+        rig = "an emulator" if self.emulated else "the rig"
+        title = f"Self-test of {rig}: {'passed' if self.passed else 'FAILED'}"
+        failed = [f"{c.name}: {c.found}. {c.remedy}" for c in self.checks if not c.passed]
+        passed = [check.name for check in self.checks if check.passed]
+        return card(title, facts | {"Passed": passed}, warnings=failed)
+
     def as_json(self) -> dict[str, Any]:
         return {**asdict(self), "checks": [asdict(check) for check in self.checks]}
 
@@ -86,12 +107,32 @@ class SelfTest:
 class Calibration:
     """The gain of each sensor, relative to its nominal scale. Zeros drift, so they are not kept.
 
-    `selftest` is the rig's latest self-test, if it has had one.
+    Parameters
+    ----------
+    proximal_gain, distal_gain : float
+        The factor on each sensor's nominal reading, from 0.9 to 1.1.
+    measured : str
+        When, in ISO 8601; empty for the nominal gains.
+    selftest : SelfTest, optional
+        The rig's latest self-test.
+
+    Methods
+    -------
+    read
+        Read a calibration file.
+    write
+        Write one.
+
+    Examples
+    --------
+    >>> Calibration(proximal_gain=1.02).write("rig.json")
+    >>> Calibration.read("rig.json").proximal_gain
+    1.02
     """
 
     proximal_gain: float = 1.0
     distal_gain: float = 1.0
-    measured: str = ""  # ISO 8601; empty for the nominal gains
+    measured: str = ""
     selftest: SelfTest | None = None
 
     def __post_init__(self) -> None:
@@ -114,6 +155,18 @@ class Calibration:
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> Self:
+        """Read a calibration.
+
+        Parameters
+        ----------
+        path : str or path
+            A file from `cuffwave calibrate`, `cuffwave selftest` or `write`.
+
+        Returns
+        -------
+        Calibration
+            For `connect`.
+        """
         try:
             stored = json.loads(Path(path).read_bytes())
             if (stored["format"], stored["format_version"]) != (_FORMAT, _VERSION):
@@ -131,6 +184,15 @@ class Calibration:
             ) from error
 
     def write(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write it as JSON, whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+        overwrite : bool
+            Whether a file that exists may be replaced.
+        """
         stored = {"format": _FORMAT, "format_version": _VERSION, **asdict(self)}
         if not self.selftest:
             del stored["selftest"]

@@ -14,29 +14,92 @@ from cuffwave.sessions import name_key
 
 
 class EndOfStream(Exception):
-    """Raised by `read` when a device has, in good order, nothing more to give."""
+    """Raised by `read` when a device has, in good order, nothing more to give.
+
+    Examples
+    --------
+    >>> import cuffwave
+    >>> from cuffwave.drivers import connect
+    >>> _ = cuffwave.write(cuffwave.simulation.simulate([("rest", 2)]).session, "rest.h5")
+    >>> with connect("replay:rest.h5", speed=1000) as device:
+    ...     device.start()
+    ...     try:
+    ...         while True:
+    ...             _ = device.read()
+    ...     except EndOfStream:
+    ...         print("played to the end")
+    played to the end
+    """
 
 
 class DeviceError(InputError):
-    """A device cannot be reached, or has stopped for a fault. The message says which."""
+    """A device cannot be reached, or has stopped for a fault. The message says which.
+
+    It is an `InputError`.
+
+    Examples
+    --------
+    >>> from cuffwave.drivers import connect
+    >>> with connect("cuff:sim", speed=1000) as rig:
+    ...     try:
+    ...         rig.inflate(80)  # without `start`
+    ...     except DeviceError as error:
+    ...         print(error)
+    The rig refused INFLATE: the cuff is not ready. ...
+    """
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ChannelSpec:
-    """What a device says of one of its channels."""
+    """What a device says of one of its channels.
+
+    Parameters
+    ----------
+    name : str
+        The channel's name in the session.
+    unit : str
+        That of its samples, such as "mmHg" or "µV".
+    role : str
+        What it measures, such as "proximal", "ecg", "emg" or "eeg"; "" if that is not known.
+    limits : tuple of (float, float)
+        The values at which the converter saturates, in `unit`.
+
+    Examples
+    --------
+    >>> ChannelSpec(name="EMG1", unit="µV", role="emg", limits=(-1650, 1650)).unit
+    'µV'
+    """
 
     name: str
     unit: str
     role: str
-    limits: tuple[float, float]  # the values at which the converter saturates
+    limits: tuple[float, float]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Block:
-    """Consecutive samples. Lost samples are in no block, so the next one starts later."""
+    """Consecutive samples. Lost samples are in no block, so the next one starts later.
+
+    Parameters
+    ----------
+    first_sample : int
+        The number of its first sample, counted from the device's `start`.
+    samples : ndarray, shape (n_channels, n_samples)
+        A row for each of the device's channels, in that channel's unit.
+
+    Attributes
+    ----------
+    stop_sample : int
+        The number of the sample after its last.
+
+    Examples
+    --------
+    >>> Block(100, np.zeros((2, 50))).stop_sample
+    150
+    """
 
     first_sample: int
-    samples: Floats  # (channels, samples)
+    samples: Floats
 
     @property
     def stop_sample(self) -> int:
@@ -62,7 +125,41 @@ class Edge:
 
 
 class Device(ABC):
-    """A connected source of samples. Leaving its `with` block makes it safe and closes it."""
+    """A connected source of samples. Leaving its `with` block makes it safe and closes it.
+
+    Get one from `connect`. A plug-in's subclass sets `channels`, `rate_hz` and `emulated`, and
+    gives the four methods below.
+
+    Attributes
+    ----------
+    channels : tuple of ChannelSpec
+        One for each row of a block.
+    rate_hz : float
+        The sampling rate of all channels.
+    emulated : bool
+        Whether it is an emulator, as the device itself says.
+
+    Methods
+    -------
+    start
+        Start the stream.
+    read
+        Take the samples that have arrived.
+    describe
+        Identity and settings.
+    close
+        Release the device.
+
+    Examples
+    --------
+    >>> from cuffwave.drivers import connect
+    >>> with connect("bitalino:sim", speed=1000) as device:
+    ...     device.start()
+    ...     while not (blocks := device.read()):
+    ...         pass
+    >>> device.rate_hz, blocks[0].first_sample, len(blocks[0].samples) == len(device.channels)
+    (1000.0, 0, True)
+    """
 
     channels: tuple[ChannelSpec, ...]
     rate_hz: float
@@ -73,7 +170,13 @@ class Device(ABC):
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
-        """Identity and settings, as JSON holds them."""
+        """Identity and settings, which are stored with a recording.
+
+        Returns
+        -------
+        dict
+            Only values that JSON can hold.
+        """
 
     @abstractmethod
     def start(self) -> None:
@@ -84,10 +187,16 @@ class Device(ABC):
         """What has arrived, after waiting at most about 50 ms. Call it without long pauses.
 
         A fault raises DeviceError once. Samples that came with it are kept for the next call.
+
+        Returns
+        -------
+        list of Block
+            In order; empty if nothing has arrived.
         """
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Make the device safe, and release its port."""
 
     def edges(self) -> list[Edge]:
         """What the device has started or stopped doing since the last call."""

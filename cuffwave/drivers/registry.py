@@ -81,12 +81,38 @@ def connect(
     faults: Sequence[str] = (),
     calibration: Calibration | None = None,
 ) -> Device:
-    """Connect to "KIND:PORT", such as "cuff:COM3". The port "sim" starts that kind's emulator.
+    """Connect to a device, or to its emulator.
 
-    A kind's own options follow the port, as in "bitalino:COM3,channels=1+2".
+    Parameters
+    ----------
+    device : str
+        "KIND:PORT", such as "cuff:COM3". The port "sim" starts that kind's emulator. A kind's own
+        options follow the port, as in "bitalino:COM3,channels=1+2". `cuffwave devices` lists the
+        kinds.
+    speed : float, optional
+        How many times faster than life an emulator or a replay runs.
+    seed : int
+        Which virtual subject is on the emulator.
+    faults : sequence of str
+        Faults for the emulator to have, such as "leak@30" for a leak from 30 s on.
+    calibration : Calibration, optional
+        The cuff rig's gains and self-test.
 
-    `speed`, `seed` and `faults` are the emulator's: how many times faster than life it runs, its
-    virtual subject, and texts such as "leak@30".
+    Returns
+    -------
+    Device
+        Not yet started; a `CuffRig` for the kind "cuff". Use it in a `with` block.
+
+    Raises
+    ------
+    DeviceError
+        If the device cannot be reached.
+
+    Examples
+    --------
+    >>> with connect("cuff:sim") as rig:
+    ...     print([channel.name for channel in rig.channels][:3], rig.emulated)
+    ['proximal', 'distal', 'ecg'] True
     """
     name, _, rest = device.partition(":")
     kind = load_kind(name) if rest else None

@@ -104,7 +104,38 @@ def _shuffled(sessions: Sequence[Session], seed: int) -> list[Session]:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Evaluation(BaseEvaluation):
-    """`trials` has a row for each held-out trial and method, and `windows` for each window."""
+    """How well each method does on held-out runs. Get one from `evaluate`.
+
+    Attributes
+    ----------
+    methods : tuple of str
+        Those that were tested.
+    trials : DataFrame
+        A row for each held-out trial and method, as in trials.csv.
+    splits : dict
+        How each person was tested, in words.
+    shuffled : bool
+        Whether the labels were permuted, as a control.
+    warnings : tuple of str
+        What to know before trusting the figures.
+    controls : tuple of str
+        The controls that could be run. They show whether the eyes or the cue could do as well.
+
+    Methods
+    -------
+    performance
+        The figures of a method or a control.
+
+    Examples
+    --------
+    >>> from cuffwave import eeg
+    >>> from cuffwave.simulation.eeg import simulate_eeg
+    >>> small = {"names": ["C3", "Cz", "C4"], "rate_hz": 100}
+    >>> first, second = (simulate_eeg(6, seed=seed, **small) for seed in (1, 2))
+    >>> side = eeg.evaluate(first, test=second).performance().side
+    >>> side.value, side.chance, side.count
+    (1.0, 0.5, 6)
+    """
 
     controls: tuple[str, ...]  # those that someone had the electrodes for
     performances: Mapping[str, Mapping[str, Performance]] = field(repr=False)  # by method, person
@@ -116,9 +147,28 @@ class Evaluation(BaseEvaluation):
     def performance(
         self, method: str | None = None, *, person: str | None = None, subject: str | None = None
     ) -> Performance:
-        """Of a method or a control: for one person, or the mean over people.
+        """The held-out figures of a method or a control.
 
-        Without a method, it is that of the first. `subject` is another name for `person`.
+        Parameters
+        ----------
+        method : str, optional
+            One of `methods` or `controls`; by default the first method.
+        person, subject : str, optional
+            Two names for one argument: whose figure to give. By default, the mean over people.
+
+        Returns
+        -------
+        Performance
+            Each figure below has a `value` from 0 to 1, a 95 % interval from `low` to `high`, its
+            `chance` level and the `count` of trials or people.
+
+            - `side`: the share of movements that were told apart rightly.
+            - `early_side`: the same, from before the rebound.
+            - `side_when_detected`: the same, of the movements that were detected.
+            - `auc`: the area under the ROC curve, for windows of movement against rest.
+            - `events`: the share of movements that were detected.
+            - `false_positives`: how often it fires outside the control periods.
+            - `rest_firing`: how often it fires in the trials of rest.
         """
         method, subject = method or self.methods[0], self._person(person, subject)
         require_among("method", method, self.performances)
@@ -127,6 +177,23 @@ class Evaluation(BaseEvaluation):
             return Performance.mean(list(people.values()))
         require_among("subject", subject, people)
         return people[subject]
+
+    def _repr_html_(self) -> str:
+        names = {name: name for name in self.methods}
+        names |= {name: f"{name} (control)" for name in self.controls}
+        rows = [
+            {
+                "Method": title,
+                f"{self.settings.task.capitalize()} (%)": own.side.in_percent(),
+                "Chance (%)": 100 * own.side.chance,
+                "Movements detected (%)": own.events.in_percent(),
+                "False positives (%)": own.false_positives.in_percent(),
+                "AUC": own.auc.value,
+            }
+            for name, title in names.items()
+            for own in [self.performance(name)]
+        ]
+        return self._card("EEG", rows)
 
 
 @one_blas_thread
@@ -165,6 +232,15 @@ def evaluate(
     Returns
     -------
     Evaluation
+        For `cuffwave.reports.write_eeg`.
+
+    Examples
+    --------
+    >>> from cuffwave.simulation.eeg import simulate_eeg
+    >>> small = {"names": ["C3", "Cz", "C4"], "rate_hz": 100}
+    >>> first, second = (simulate_eeg(6, seed=seed, **small) for seed in (1, 2))
+    >>> evaluate(first, test=second).performance().auc.value > 0.9
+    True
     """
     settings = Settings().changed(**choices)
     asked = [methods] if isinstance(methods, str) else methods

@@ -63,6 +63,46 @@ class Model(BaseModel):
 
     It holds the EEG that it was trained on, which without calibration is other people's. Its
     `channels` are the electrodes that decide, and then any that only watch the eyes.
+
+    Attributes
+    ----------
+    method : str
+        The method's name.
+    channels : tuple of str
+        The rows that `decider` takes, in order.
+    rate_hz : float
+        Their sampling rate.
+    window_s : float
+        The length of signal behind each decision.
+    labels : tuple of str
+        What it can decide.
+    trials : dict
+        How many trials of each label it was trained on.
+    band_hz : tuple of (float, float) or None
+        The beta band of a published method; None for a method with fixed bands.
+
+    Methods
+    -------
+    predict
+        Decide on a recording.
+    decider
+        Decide on samples as they arrive.
+    threshold
+        The score above which there is a movement.
+    save
+        Write the model to a file.
+    load
+        Read one.
+
+    Examples
+    --------
+    >>> from cuffwave import eeg
+    >>> from cuffwave.simulation.eeg import simulate_eeg
+    >>> small = {"names": ["C3", "Cz", "C4"], "rate_hz": 100}
+    >>> model = eeg.train(simulate_eeg(8, seed=1, **small))
+    >>> decisions = model.predict(simulate_eeg(2, seed=2, **small), per="trial")
+    >>> sorted(decisions["label"])
+    ['left', 'rest', 'rest', 'right']
     """
 
     kind = "eeg"
@@ -89,7 +129,18 @@ class Model(BaseModel):
         return *self.settings.classes, REST
 
     def threshold(self, per: Per = "window") -> float:
-        """The `movement_score` above which a window, or a trial, is a movement."""
+        """The `movement_score` above which there is a movement.
+
+        Parameters
+        ----------
+        per : {"window", "trial"}
+            Each has its own threshold.
+
+        Returns
+        -------
+        float
+            On the scale of `predict`'s `movement_score`.
+        """
         require_among("per", per, get_args(Per))
         return self.stages.threshold(per)
 
@@ -108,7 +159,9 @@ class Model(BaseModel):
         Parameters
         ----------
         recording : Session or path
+            If it lacks some of the model's electrodes, the model is refitted without them.
         per : {"window", "trial"}
+            What a row stands for. A window lasts 1 s, and one begins every 0.5 s.
         left, right, rest : str, optional
             Which events are trials, if they are not labelled as in training.
 
@@ -244,19 +297,50 @@ def train(
     recordings : Session or path, or several
         Labelled recordings of one person. With `others`, none at all will do.
     method : str, optional
-        "default", or another method of docs/how-to/eeg.md.
+        "default", or a published method of docs/methods/eeg.md.
     add_to : Model or path, optional
         Train on that model's recordings too, with its method and, unless they are changed here,
         its settings. That model stays as it is.
     others : Session or path, or several, optional
         Other people's labelled recordings, or folders of them, for the default to start from.
     **choices
-        `left`, `right`, `rest`, `classes`, `band_hz`, `control_s`, `rebound_s`,
-        `false_positive_percent`, `eye_uv`, `drop_eyes`, `exclude`: see docs/how-to/eeg.md.
+        Any of those below. A model remembers them.
 
     Returns
     -------
     Model
+        To decide on other recordings, or live.
+
+    Other Parameters
+    ----------------
+    left, right, rest : str
+        The events' labels, if they are not these words.
+    classes : sequence of str
+        The movements; by default left and right.
+    band_hz : (float, float)
+        The beta band of a published method. By default it is found in the training data.
+    control_s : (float, float)
+        The control period, in seconds after the cue. By default it is 0.5 to 4, and ends no later
+        than the trials.
+    rebound_s : (float, float)
+        The beta rebound, in seconds after the cue; `()` leaves it unread. By default it is 0.5 to
+        2.5 s after each trial's end.
+    false_positive_percent : float
+        What the threshold between movement and rest is set for; 10 by default.
+    eye_uv : float
+        The jump within 0.2 s that counts as an eye movement; 100 µV by default.
+    drop_eyes : bool
+        Leave out the windows with eye movement.
+    exclude : sequence of str
+        Channels to leave out.
+
+    Examples
+    --------
+    >>> from cuffwave.simulation.eeg import simulate_eeg
+    >>> small = {"names": ["C3", "Cz", "C4"], "rate_hz": 100}
+    >>> model = train(simulate_eeg(8, **small), false_positive_percent=5)
+    >>> model.labels
+    ('left', 'right', 'rest')
     """
     earlier = add_to if add_to is None or isinstance(add_to, Model) else Model.load(add_to)
     chosen = get_method(method or (earlier.method if earlier else DEFAULT))

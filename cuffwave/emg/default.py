@@ -97,6 +97,14 @@ class DefaultClassifier(MeasuredClassifier, stored_as="emg-default"):
         The sampling rate of the windows.
     history : int
         This many samples at the start of each window are only its context.
+
+    Examples
+    --------
+    >>> gains = np.repeat([[[9], [1]], [[1], [9]]], 15, axis=0)
+    >>> windows = gains * np.random.default_rng(0).normal(size=(30, 2, 200))
+    >>> classifier = DefaultClassifier(rate_hz=1000).fit(windows, np.repeat(["fist", "open"], 15))
+    >>> classifier.predict(windows[[0, -1]]).tolist()
+    ['fist', 'open']
     """
 
     def __init__(self, rate_hz: float, history: int = 0) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from itertools import groupby
-from pathlib import Path, PureWindowsPath
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ import pandas as pd
 
 from cuffwave._errors import InputError
 from cuffwave._numerics import Floats, Ints, one_blas_thread
-from cuffwave._people import person_folder
 from cuffwave.emg import control
 from cuffwave.emg.channels import Layout
 from cuffwave.emg.features import FLAT
@@ -38,7 +37,6 @@ from cuffwave.learning.people import (
     file_names,
     find_duplicates,
     pair_by_person,
-    person_of,
 )
 from cuffwave.learning.recordings import Source, name_of, require_among
 from cuffwave.learning.scores import FEWEST_PEOPLE, Score, paired_p_value
@@ -70,7 +68,7 @@ def group_by_person(
 ) -> tuple[list[Person], list[str]]:
     """The people, and warnings about them."""
     require_distinct([*sessions, *held_out])
-    files, warnings = pair_by_person(sessions, held_out, _person_name)
+    files, warnings = pair_by_person(sessions, held_out, lambda each: not trial_events(each.events))
     people = [_make_folds(name, *own, choose) for name, own in files.items()]
     for person in people:
         for training, testing in person.folds[:1] if held_out else ():
@@ -83,12 +81,6 @@ def group_by_person(
                     "trials count as wrong."
                 )
     return people, warnings
-
-
-def _person_name(session: Session) -> str:
-    # A file that is named after its motion says nothing of the person; its folder may.
-    by_name = session.subject or trial_events(session.events)
-    return person_of(session) if by_name else person_folder(Path(session.source).resolve()).name
 
 
 def _make_folds(
@@ -136,7 +128,44 @@ def _share_time(first: Sequence[Event], second: Sequence[Event]) -> bool:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Evaluation(BaseEvaluation):
-    """`trials` has a row for each held-out trial and method, and `windows` for each window."""
+    """How well each method does on held-out trials. Get one from `evaluate`.
+
+    Attributes
+    ----------
+    methods : tuple of str
+        Those that were tested.
+    trials : DataFrame
+        A row for each held-out trial and method, as in trials.csv.
+    splits : dict
+        How each person was tested, in words.
+    shuffled : bool
+        Whether the labels were permuted, as a control.
+    warnings : tuple of str
+        What to know before trusting the figures.
+
+    Methods
+    -------
+    score
+        Accuracy, with its interval.
+    p_value
+        Whether two methods differ.
+    false_activations
+        How often rest is called a motion.
+    onset_delay
+        How soon a motion is recognised.
+    rejection_curve
+        What rejecting unsure windows gains and costs.
+
+    Examples
+    --------
+    >>> from cuffwave import emg
+    >>> from cuffwave.simulation.emg import simulate_emg
+    >>> evaluation = emg.evaluate(simulate_emg(), methods="hudgins-lda")
+    >>> evaluation.score(per="window", balanced=True).value > 0.9
+    True
+    >>> evaluation.false_activations().value, evaluation.onset_delay().median_s < 0.2
+    (0.0, True)
+    """
 
     notes: Mapping[str, tuple[str, ...]]  # by method, of its first model
     networks: Mapping[str, Mapping[str, float]]  # by method: mean epochs, convergence probability
@@ -152,10 +181,26 @@ class Evaluation(BaseEvaluation):
         label: str | None = None,
         balanced: bool = False,
     ) -> Score:
-        """Accuracy per "trial" or "window": of one person, or the mean over people.
+        """Accuracy on what was held out. One person's interval is Wilson's.
 
-        Without a method, it is that of the first. `subject` is another name for `person`. With
-        `balanced`, every motion counts alike, however common it is.
+        Parameters
+        ----------
+        method : str, optional
+            By default the first.
+        per : {"trial", "window"}
+            What counts as one decision.
+        person, subject : str, optional
+            Two names for one argument: whose figure to give. By default, the mean over people.
+        label : str, optional
+            Count only the trials of this motion.
+        balanced : bool
+            Give balanced accuracy, in which every motion counts alike, however common it is.
+
+        Returns
+        -------
+        Score
+            Its `value` is a share from 0 to 1, with a 95 % interval from `low` to `high`. `chance`
+            is the level to beat, and `count` the number of trials or people behind it.
         """
         method, subject = method or self.methods[0], self._person(person, subject)
         rows = self._rows(per, method)
@@ -168,15 +213,48 @@ class Evaluation(BaseEvaluation):
         return control.accuracy(rows, balanced=balanced)
 
     def false_activations(self, method: str | None = None) -> Score:
-        """The share of the windows of rest that are called a motion; NaN if no trial is rest."""
+        """The share of the windows of rest that are called a motion.
+
+        Parameters
+        ----------
+        method : str, optional
+            By default the first.
+
+        Returns
+        -------
+        Score
+            As from `score`; NaN if no trial is rest.
+        """
         return control.false_activations(self._of(method, "window"))
 
     def onset_delay(self, method: str | None = None) -> control.OnsetDelay:
-        """How soon after its onset a motion is first held for three decisions."""
+        """How soon after its onset a motion is first held for three decisions.
+
+        Parameters
+        ----------
+        method : str, optional
+            By default the first.
+
+        Returns
+        -------
+        OnsetDelay
+            `median_s` and `p90_s` over the motions that were recognised, and the share `missed`.
+        """
         return control.onset_delay(self._of(method, "trial"))
 
     def rejection_curve(self, method: str | None = None) -> pd.DataFrame:
-        """For each `reject`: the shares `rejected`, `accuracy` and `false_activations`."""
+        """Accuracy against the confidence below which a window is rejected.
+
+        Parameters
+        ----------
+        method : str, optional
+            By default the first.
+
+        Returns
+        -------
+        DataFrame
+            For each `reject`, the shares `rejected`, `accuracy` and `false_activations`.
+        """
         return control.rejection_curve(self._of(method, "window"))
 
     def _of(self, method: str | None, per: str) -> pd.DataFrame:
@@ -184,7 +262,20 @@ class Evaluation(BaseEvaluation):
         return rows[rows["method"] == method]
 
     def p_value(self, method: str, against: str, per: str = "trial") -> float:
-        """Of a paired t-test across people, or across trials if the people are few."""
+        """A paired t-test between two methods: across people, or across trials if under five.
+
+        Parameters
+        ----------
+        method, against : str
+            Two of `methods`.
+        per : {"trial", "window"}
+            Which accuracy is compared.
+
+        Returns
+        -------
+        float
+            The two-sided p-value.
+        """
         rows = self._rows(per, method, against)
         units = ["subject"] if len(self.splits) >= FEWEST_PEOPLE else ["subject", "trial"]
         keys = [rows[column] for column in (*units, "method")]
@@ -192,6 +283,18 @@ class Evaluation(BaseEvaluation):
         right = right.groupby(keys, observed=True).mean()
         paired = right.unstack().reindex(columns=self.methods)  # short trials have no windows
         return paired_p_value(paired[method].to_numpy(), paired[against].to_numpy())
+
+    def _repr_html_(self) -> str:
+        rows = [
+            {"Method": method}
+            | {
+                f"Per {per} (%)": self.score(method, per).in_percent()
+                for per in ("trial", "window")
+            }
+            | {"Chance per trial (%)": 100 * self.score(method).chance}
+            for method in self.methods
+        ]
+        return self._card("EMG", rows)
 
     def _rows(self, per: str, *methods: str) -> pd.DataFrame:
         require_among("per", per, ("trial", "window"))
@@ -239,6 +342,15 @@ def evaluate(
     Returns
     -------
     Evaluation
+        For `cuffwave.reports.write_emg`.
+
+    Examples
+    --------
+    >>> from cuffwave.simulation.emg import simulate_emg
+    >>> training, test = simulate_emg(["fist", "open"]), simulate_emg(["open", "fist"], repeats=1)
+    >>> score = evaluate(training, test=test).score()
+    >>> score.value, score.count
+    (1.0, 4)
     """
     names = expand_methods([methods] if isinstance(methods, str) else methods)
     if not names:

@@ -44,7 +44,54 @@ _LEAST_RISE = 2.0
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(BaseModel):
-    """A model of hand motions, or of angles or force. Get one from `train` or `Model.load`."""
+    """A model of hand motions, or of angles or force. Get one from `train` or `Model.load`.
+
+    Attributes
+    ----------
+    method : str
+        The method's name.
+    channels : tuple of str
+        The rows that `decider` takes, in order.
+    rate_hz : float
+        Their sampling rate.
+    window_s : float
+        The length of signal behind each decision.
+    labels : tuple of str
+        What it can decide.
+    trials : dict
+        How many trials of each label it was trained on.
+    step_s : float
+        The time from one decision to the next.
+    context_s : float
+        How far back the mean levels reach; 0 if there is no context.
+    targets : tuple of str
+        The channels that a regression predicts; empty for a classifier.
+    notes : tuple of str
+        What the method found or had to adapt, in words.
+
+    Methods
+    -------
+    predict
+        Decide on a recording.
+    decider
+        Decide on samples as they arrive.
+    save
+        Write the model to a file.
+    load
+        Read one.
+
+    Examples
+    --------
+    >>> from cuffwave import emg
+    >>> from cuffwave.simulation.emg import simulate_emg
+    >>> model = emg.train(simulate_emg(["fist", "open"]))
+    >>> later = simulate_emg(["open", "fist"], repeats=1)
+    >>> model.predict(later, per="trial")["label"].tolist()
+    ['rest', 'open', 'rest', 'fist']
+    >>> samples = np.array([channel.samples for channel in later.channels])
+    >>> model.decider(vote=3).feed(samples[:, :300])["onset_s"].tolist()
+    [0.0, 0.05, 0.1]
+    """
 
     kind = "emg"
     live = LiveProfile(
@@ -95,6 +142,7 @@ class Model(BaseModel):
         Parameters
         ----------
         recording : Session or path
+            It must have the model's channels.
         per : {"window", "trial", "burst"}
             What a row stands for.
         reject, vote, adapt, unknown

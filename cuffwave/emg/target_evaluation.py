@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from cuffwave._errors import InputError
+from cuffwave._notebook import card
 from cuffwave._numerics import one_blas_thread
 from cuffwave.emg.evaluation import require_distinct, settings_of
 from cuffwave.emg.model import start_stream
 from cuffwave.emg.targets import Targets, pieces
 from cuffwave.emg.training import Timing, fit_targets
 from cuffwave.emg.trials import Trial
-from cuffwave.learning.evaluation import Progress, run_fits
+from cuffwave.learning.evaluation import Progress, describe_splits, run_fits
 from cuffwave.learning.labelling import mark_label_channels
 from cuffwave.learning.people import FileNames, file_names, pair_by_person
 from cuffwave.learning.recordings import Source, load_sessions
@@ -30,15 +31,27 @@ _Fold = tuple[list[Trial], list[Trial]]  # to train on, and to test
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TargetEvaluation:
-    """Get one from `evaluate_targets`.
+    """How well angles or forces are predicted. Get one from `evaluate_targets`.
 
     Attributes
     ----------
+    r2 : float
+        The coefficient of determination, as the mean over targets and then over people.
     scores : DataFrame
         A row for each subject and target, with its unit, `r2` and `rmse`.
     windows : DataFrame
         A row for each held-out window and target: subject, recording, time_s, target, `measured`
         and `predicted`.
+
+    Examples
+    --------
+    >>> from cuffwave import Channel, Session, emg
+    >>> force = 5 + 4 * np.sin(np.arange(2400) / 60)
+    >>> muscle = force * np.random.default_rng(0).normal(size=2400)
+    >>> signals = {"EMG1": muscle, "force": force}
+    >>> channels = [Channel(name=n, samples=x, rate_hz=200) for n, x in signals.items()]
+    >>> emg.evaluate_targets(Session(channels=channels), "force").scores.columns.tolist()
+    ['subject', 'target', 'unit', 'r2', 'rmse']
     """
 
     scores: pd.DataFrame = field(repr=False)
@@ -54,6 +67,10 @@ class TargetEvaluation:
     def r2(self) -> float:
         """The mean over targets, and then over people. 0 is as good as the held-out mean."""
         return float(self.scores.groupby("subject")["r2"].mean().mean())
+
+    def _repr_html_(self) -> str:
+        facts = describe_splits(self.splits) | {"Mean R²": self.r2}
+        return card("EMG regression", facts, {"Held-out figures": self.scores}, self.warnings)
 
 
 @one_blas_thread
@@ -81,6 +98,17 @@ def evaluate_targets(
     Returns
     -------
     TargetEvaluation
+        For `cuffwave.reports.write_emg`.
+
+    Examples
+    --------
+    >>> from cuffwave import Channel, Session
+    >>> force = 5 + 4 * np.sin(np.arange(2400) / 60)
+    >>> muscle = force * np.random.default_rng(0).normal(size=2400)
+    >>> signals = {"EMG1": muscle, "force": force}
+    >>> channels = [Channel(name=n, samples=x, rate_hz=200) for n, x in signals.items()]
+    >>> evaluate_targets(Session(channels=channels), "force").r2 > 0.8
+    True
     """
     timing = Timing.choose(window_s, step_s, context_s, has_targets=True)
     held_out, sessions = load_sessions(test, optional=True), load_sessions(recordings)

@@ -116,20 +116,29 @@ def train(
     ring : bool
         The channels lie round the arm, in order. `adapt` needs this.
     add_to : Model or path, optional
-        Recalibrate this model, whose settings are kept. One repetition is enough.
+        Recalibrate this model, whose settings are kept. One repetition is enough. It must be a
+        classifier of the default method.
     target : str or sequence of str, optional
         Learn these channels, such as angles or a force, and no labels. `*` matches any text.
     window_s, step_s : float, optional
-        A decision rests on a window of 0.2 s, and is made every 0.05 s.
+        A decision rests on a window of 0.2 s, and is made every 0.05 s. At most 2 s and 1 s.
     context_s : float, optional
         Also use the mean levels over this long, up to the window's end. By default there is none,
-        or 0.8 s with a `target`.
+        or 0.8 s with a `target`. At most 5 s.
     envelopes : bool, optional
         Whether the signals are rectified already. By default that is told from the samples.
 
     Returns
     -------
     Model
+        To decide on other recordings, or live.
+
+    Examples
+    --------
+    >>> from cuffwave.simulation.emg import simulate_emg
+    >>> model = train(simulate_emg(["fist", "open"]), method="hudgins-lda")
+    >>> model.labels, model.trials["fist"]
+    (('fist', 'open', 'rest'), 3)
     """
     get_method(method)
     if add_to is not None:

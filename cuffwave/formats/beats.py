@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cuffwave._errors import InputError
+from cuffwave._notebook import card
 from cuffwave._numerics import Floats
 from cuffwave.sessions import Event
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class BeatTable:
-    """The beats that a monitor found. What it did not measure is NaN.
+    r"""The beats that a monitor found. What it did not measure is NaN.
 
     Attributes
     ----------
@@ -30,6 +31,15 @@ class BeatTable:
         "Finapres BeatScope" or "CNAP".
     source : str
         The file.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from cuffwave import read_beats
+    >>> _ = Path("cnap.csv").write_text("Time [s];Beat Sys [mmHg]\n2.0;110\n2.9;111\n3.7;112\n")
+    >>> beats = read_beats("cnap.csv")
+    >>> beats.interval_ms.round().tolist()
+    [900.0, 800.0, nan]
     """
 
     time_s: Floats = field(repr=False)
@@ -41,6 +51,13 @@ class BeatTable:
     monitor: str
     source: str
     inputs: tuple[Path, ...] = field(default=(), repr=False)  # the files that were read
+
+    def _repr_html_(self) -> str:
+        names = ("time_s", "systolic_mmhg", "diastolic_mmhg", "mean_mmhg", "interval_ms")
+        columns = (getattr(self, name) for name in names)
+        rows = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        facts = {"File": self.source, "Events": len(self.events)}
+        return card(f"Beats from {self.monitor}", facts, {"Beats": rows})
 
 
 class BeatTableError(InputError):

@@ -186,6 +186,14 @@ def write_bids(
     -------
     Path
         The folder.
+
+    Examples
+    --------
+    >>> import cuffwave
+    >>> session = cuffwave.simulation.simulate([("rest", 5)]).session
+    >>> folder = write_bids([session], "data_set")
+    >>> sorted(path.name for path in folder.iterdir())
+    ['README', 'dataset_description.json', 'participants.tsv', 'sub-virtual']
     """
     folder = Path(folder)
     _require_own(folder)

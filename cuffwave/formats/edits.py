@@ -154,13 +154,18 @@ def edits_beside(recording: str | PathLike[str]) -> Path:
     -------
     Path
         It need not exist.
+
+    Examples
+    --------
+    >>> edits_beside("lab/s01.edf").name
+    's01_edits.tsv'
     """
     path = Path(recording)
     return path.with_name(f"{Path(path.name.removesuffix('.gz')).stem}_edits.tsv")
 
 
 def read_edits(path: str | PathLike[str], **hints: Unpack[Hints]) -> Edits:
-    """Read a table of edits, from text or a workbook.
+    r"""Read a table of edits, from text or a workbook.
 
     Parameters
     ----------
@@ -178,6 +183,13 @@ def read_edits(path: str | PathLike[str], **hints: Unpack[Hints]) -> Edits:
     ------
     InputError
         For the first row that cannot be read.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("edits.csv").write_text("onset,duration,action,reason\n62,8,exclude,coughed\n")
+    >>> [(edit.onset_s, edit.action) for edit in read_edits("edits.csv")]
+    [(62.0, 'exclude')]
     """
     edits = Edits(edit for edit, _ in read_with_cells(Path(path), hints))
     edits.path = Path(path).absolute()
@@ -209,6 +221,18 @@ def write_edits(edits: Iterable[Edit], path: str | PathLike[str]) -> Path:
     ------
     InputError
         If another kind of file has that name.
+
+    Notes
+    -----
+    Text that a spreadsheet would run as a formula gets a leading apostrophe. `read_edits` takes
+    it off again.
+
+    Examples
+    --------
+    >>> from cuffwave.sysid import Edit, read_edits
+    >>> edits = (Edit(onset_s=62, duration_s=8, action="exclude", reason="coughed"),)
+    >>> read_edits(write_edits(edits, "s01_edits.tsv")) == edits
+    True
     """
     return write_with_cells(((edit, {}) for edit in edits), Path(path))
 

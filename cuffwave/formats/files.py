@@ -28,7 +28,7 @@ def read(
     events: AnyPath | None = None,
     **hints: Unpack[Hints],
 ) -> Session:
-    """Read a session, or a recording in any format of docs/reference/files.md.
+    r"""Read a session, or a recording in any format of docs/reference/files.md.
 
     Parameters
     ----------
@@ -53,6 +53,14 @@ def read(
     ------
     InputError
         If the file cannot be read. What is doubtful but readable gives a `DataWarning`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("pulse.csv").write_text("ABP (mmHg)\n" + "80\n120\n100\n90\n" * 50)
+    >>> session = read("pulse.csv", rate_hz=100)
+    >>> session.duration_s, session.channel("ABP").unit
+    (2.0, 'mmHg')
     """
     return _read_one(path, rate_hz, events, hints, with_samples=True)
 
@@ -79,6 +87,14 @@ def read_all(
     -------
     list of Session
         In the order given; a folder's in the order of their names.
+
+    Examples
+    --------
+    >>> import cuffwave
+    >>> session = cuffwave.simulation.simulate([("rest", 5)]).session
+    >>> _ = cuffwave.write(session, "s01.h5"), cuffwave.write(session, "s02.h5")
+    >>> [each.duration_s for each in read_all(".")]
+    [5.0, 5.0]
     """
     return list(read_each(list_recordings(paths, events, hints), rate_hz, hints))
 
@@ -148,16 +164,25 @@ def write(session: Session, path: AnyPath, *, overwrite: bool = False) -> tuple[
     path : str or path
         Its suffix chooses the format: .h5 for a session file, or .csv, .edf or .bdf.
     overwrite : bool
-        Whether files that exist may be replaced.
+        Whether files that exist may be replaced. A file that `session` was read from is
+        replaced only if cuffwave wrote it: another program's holds more than a session does.
 
     Returns
     -------
     tuple of Path
         The files written, `path` first. `NAME.csv` comes with `NAME_channels.json` and
         `NAME_events.tsv`. `NAME.edf` comes with `NAME.bdf` if its 16 bits lose precision.
+
+    Examples
+    --------
+    >>> import cuffwave
+    >>> session = cuffwave.simulation.simulate([("rest", 5)]).session
+    >>> [path.name for path in write(session, "rest.csv")]
+    ['rest.csv', 'rest_channels.json', 'rest_events.tsv']
     """
     path = Path(path)
     suffix = _output_suffix(path)
+    _spare_inputs(session, path)
     if suffix == ".csv":
         return csv_export.write(session, path, overwrite=overwrite)
     if suffix in (".edf", ".bdf"):
@@ -168,6 +193,33 @@ def write(session: Session, path: AnyPath, *, overwrite: bool = False) -> tuple[
 
     hdf5_writer.write(session, path, overwrite=overwrite)
     return (path,)
+
+
+def _spare_inputs(session: Session, path: Path) -> None:
+    """Another program's file holds more than its `Session` does, so it is never saved over."""
+    if not session.inputs or _is_own(path):
+        return
+    outputs = [path]
+    if path.suffix.lower() == ".csv":
+        outputs += [csv_export.sidecar_path(path), csv_export.events_path(path)]
+    require_apart(outputs[: 3 if session.events else 2], session.inputs)
+
+
+def _is_own(path: Path) -> bool:
+    from cuffwave.formats import edf
+    from cuffwave.sessions import hdf5
+
+    if not path.is_file():
+        return False
+    if path.suffix.lower() == ".csv":
+        return csv_export.is_export(path)
+    if path.suffix.lower() in (".edf", ".bdf"):
+        return edf.is_own_export(path)
+    try:
+        with hdf5.opened(path) as file:
+            return hdf5.text_of(file, "format") == hdf5.FORMAT
+    except (OSError, KeyError, ValueError):
+        return False
 
 
 def convert(

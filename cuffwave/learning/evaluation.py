@@ -10,6 +10,7 @@ import pandas as pd
 
 from cuffwave._channels import Event
 from cuffwave._errors import InputError
+from cuffwave._notebook import card
 from cuffwave._numerics import parallel_map
 from cuffwave.learning.people import FileNames
 from cuffwave.learning.steps import MAX_THREADS, quiet_solvers
@@ -30,12 +31,21 @@ class BaseEvaluation:
     inputs: tuple[Path, ...] = field(default=(), repr=False)  # the files that were read
     events: tuple[Event, ...] = field(default=(), repr=False)  # of all recordings, in turn
 
+    def _card(self, kind: str, rows: Sequence[Mapping[str, object]]) -> str:
+        title = f"{kind} evaluation{', with shuffled labels' * self.shuffled}"
+        tables = {"Held-out figures, with 95 % intervals": rows}
+        return card(title, describe_splits(self.splits), tables, self.warnings)
+
     @staticmethod
     def _person(person: str | None, subject: str | None) -> str | None:
         """`person=` and `subject=` are two names of one argument."""
         if None not in (person, subject) and person != subject:
             raise InputError(f"person is {person!r} and subject is {subject!r}. Give only one.")
         return subject if person is None else person
+
+
+def describe_splits(splits: Mapping[str, str]) -> dict[str, object]:
+    return {"People": list(splits), "Tested": list(dict.fromkeys(splits.values()))}
 
 
 def run_fits(tasks: Sequence[Callable[[], _Result]], progress: Progress | None) -> list[_Result]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from cuffwave._errors import InputError
 from cuffwave._input import reading, warn
+from cuffwave._notebook import card
 from cuffwave._numerics import Floats
 from cuffwave.learning.decisions import (
     NO_SIGNAL,
@@ -63,6 +64,11 @@ class BaseModel(ABC):
     @property
     def targets(self) -> tuple[str, ...]:
         """The channels that a regression predicts, each as a column of its decisions."""
+        return ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the method found or had to adapt, in words. They end its summary."""
         return ()
 
     @property
@@ -131,7 +137,9 @@ class BaseModel(ABC):
         Returns
         -------
         Decider
-            Its `feed` takes `channels` at `rate_hz`, with voltages in µV, in chunks of any size.
+            Its `feed(samples)` takes (n_channels, n_samples) in chunks of any size: `channels` at
+            `rate_hz`, with voltages in µV. It returns a row of `predict` for each window that the
+            chunk completes. A regression takes no `reject`, `vote` or `adapt`.
         """
         self._require_choices(reject, vote)
         majority, history = MajorityVote(self.labels, vote), self.windowing.history
@@ -164,18 +172,43 @@ class BaseModel(ABC):
         return self
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the model to an HDF5 file, whole or not at all."""
+        """Write the model to an HDF5 file, whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+        overwrite : bool
+            Whether a file that exists may be replaced.
+        """
         write_model(Path(path), self.kind, self._contents(), overwrite=overwrite)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Read a model of this kind. The file holds plain arrays, so no code is run."""
+        """Read a model of this kind. The file holds plain arrays, so no code is run.
+
+        Parameters
+        ----------
+        path : str or path
+            A file from `save` or from a `train` command.
+
+        Returns
+        -------
+        Model
+            It decides as it did when it was saved.
+        """
         contents = read_model(Path(path), cls.kind)
         with reading(Path(path), "a model"):
             return cls(**contents | cls._restore(contents))
 
     def __str__(self) -> str:
         return "\n".join("".join(filter(str.isprintable, line)) for line in self._summary())
+
+    def _repr_html_(self) -> str:
+        lines = [line.partition(": ") for line in self._summary()]
+        facts = {name: text for name, _, text in lines[: len(lines) - len(self.notes)]}
+        notes = [{"Note": note} for note in self.notes]
+        return card(f"{self.kind.upper()} model", facts, {"What the method found": notes})
 
     def _require_choices(self, reject: float, vote: int) -> None:
         if not 0 <= reject <= 1:

@@ -16,14 +16,40 @@ _LEARNING_RATE, _MOMENTUM = 0.3, 0.9
 
 
 class BackPropagationNetwork(Classifier, stored_as="back-propagation-network"):
-    """One hidden layer of tanh units and a softmax, trained by gradient descent with momentum.
+    """A multilayer perceptron with one hidden layer of tanh units and a softmax.
 
-    An epoch is one step on all rows. A run has converged when its squared error is `goal` times
-    that of guessing. Training restarts from new weights until `runs` have converged, at most
-    `most_tries` times; the best of the others fill any gap. The mean of those runs decides.
+    It is trained by gradient descent with momentum, and an epoch is one step on all rows. Training
+    restarts from new weights until `runs` have converged; the best of the others fill any gap. The
+    mean of those runs decides. Takes standardised (n_rows, n_features).
 
-    `epochs_` is the mean over the converged runs (NaN if there is none), and
-    `convergence_probability_` is their share of the tries.
+    Parameters
+    ----------
+    hidden : int
+        The number of hidden units.
+    goal : float
+        The squared error at which a run has converged, as a share of that of guessing.
+    most_epochs : int
+        The limit of one run.
+    runs : int
+        How many converged runs are wanted.
+    most_tries : int
+        The limit on runs.
+    seed : int
+        Draws the starting weights.
+
+    Attributes
+    ----------
+    epochs_ : float
+        The mean over the converged runs; NaN if there is none.
+    convergence_probability_ : float
+        Their share of the tries.
+
+    Examples
+    --------
+    >>> labels = np.repeat(["fist", "open"], 20)
+    >>> rows = np.random.default_rng(0).normal(np.repeat([[-1, -1], [1, 1]], 20, axis=0), 0.3)
+    >>> BackPropagationNetwork().fit(rows, labels).predict([[-1, -1], [1, 1]]).tolist()
+    ['fist', 'open']
     """
 
     _passes = 1
@@ -133,18 +159,47 @@ class BackPropagationNetwork(Classifier, stored_as="back-propagation-network"):
 
 
 class ElmanNetwork(BackPropagationNetwork, stored_as="elman-network"):
-    """The same, with a context layer that feeds the hidden units their previous state.
+    """An Elman network: a context layer feeds the hidden units their previous state.
 
     Each row is shown three times, from an empty context, so no row depends on the one before it.
+    Takes standardised (n_rows, n_features).
+
+    Parameters
+    ----------
+    hidden, goal, most_epochs, runs, most_tries, seed
+        As in `BackPropagationNetwork`.
+
+    Examples
+    --------
+    >>> labels = np.repeat(["fist", "open"], 20)
+    >>> rows = np.random.default_rng(0).normal(np.repeat([[-1, -1], [1, 1]], 20, axis=0), 0.3)
+    >>> ElmanNetwork().fit(rows, labels).predict([[-1, -1], [1, 1]]).tolist()
+    ['fist', 'open']
     """
 
     _passes = 3
 
 
 class RbfNetwork(Classifier, stored_as="rbf-network"):
-    """Gaussian units at k-means centres of each class, and outputs by least squares.
+    """A radial basis function network: Gaussian units at each class's k-means centres.
 
-    The units' SD is `spread` times the root mean square distance of the rows from their mean.
+    Its outputs are fitted by least squares. Takes standardised (n_rows, n_features).
+
+    Parameters
+    ----------
+    centres_per_class : int
+        How many units each class gets.
+    spread : float
+        The units' SD, over the root mean square distance of the rows from their mean.
+    seed : int
+        Draws the start of k-means.
+
+    Examples
+    --------
+    >>> labels = np.repeat(["fist", "open"], 20)
+    >>> rows = np.random.default_rng(0).normal(np.repeat([[-1, -1], [1, 1]], 20, axis=0), 0.3)
+    >>> RbfNetwork().fit(rows, labels).predict([[-1, -1], [1, 1]]).tolist()
+    ['fist', 'open']
     """
 
     def __init__(self, centres_per_class: int = 8, spread: float = 1.0, seed: int = 0) -> None:

@@ -1,29 +1,65 @@
 """Whose recordings are whose, which are tested on, and which were given twice."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import PureWindowsPath
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from cuffwave._errors import InputError
 from cuffwave._input import warn
 from cuffwave._numerics import Floats
-from cuffwave._people import named_person, person_path
+from cuffwave._people import named_person, person_folder, person_path
 from cuffwave.learning.recordings import name_of
-from cuffwave.sessions import Channel, Session
+from cuffwave.sessions import Channel, Session, name_key
+from cuffwave.sessions.labels import is_rest
 
 _OWN_MODEL = "A model does far better on the one person whom it was trained on."
 
 Files = tuple[list[Session], list[Session]]  # to train on, and to test on
 FileNames = Mapping[str, tuple[str, ...]]  # under "training" and "test"
 
+# Where several files or folders have such a name, the folders above them are the people.
+_NOBODY = re.compile(r"s?emg|eeg|data|raw|signals?|session|recordings?|gestures|motions", re.I)
 _PROBES = 512
 _ROUNDING = 0.01  # of a channel's usual swing; a copy in another format differs by less
 
 
 def person_of(session: Session) -> str:
     """The subject's code, or else the person whom its path names."""
-    return session.subject or (session.source and person_path(session.source).name)
+    return session.subject or (session.source and _person_path(session).name)
+
+
+def _person_path(session: Session, *, is_motion: bool = False) -> Path:
+    """A file that is named after a motion says nothing of the person; its folder may."""
+    path = person_path(session.source)
+    names = {name_key(event.label) for event in session.events}
+    if is_motion or is_rest(path.name) or name_key(path.name) in names:
+        return person_folder(Path(session.source).resolve())
+    return path
+
+
+def _name_people(
+    sessions: Sequence[Session], is_motion: Callable[[Session], bool]
+) -> tuple[list[str], list[str]]:
+    """Each session's person, and a warning for each name that may be several people's."""
+    paths = {
+        each: _person_path(each, is_motion=is_motion(each))
+        for each in sessions
+        if each.source and not each.subject
+    }
+    while True:
+        shared = {name for name, n in Counter(p.name for p in set(paths.values())).items() if n > 1}
+        if not (generic := set(filter(_NOBODY.fullmatch, shared))):
+            break
+        paths = {each: person_folder(p) if p.name in generic else p for each, p in paths.items()}
+    doubtful = shared & {p.name for each, p in paths.items() if not named_person(each.source)}
+    return [paths[each].name if each in paths else each.subject for each in sessions], [
+        f"The files of {name!r} lie in several folders, and are taken as one person's. If they "
+        "are not, give each person a subject code with `cuffwave import --subject`."
+        for name in sorted(doubtful)
+    ]
 
 
 def check_subjects(sessions: Sequence[Session], known: Sequence[str] = ()) -> tuple[str, ...]:
@@ -55,16 +91,19 @@ def file_names(training: Sequence[Session], test: Sequence[Session]) -> FileName
 def pair_by_person(
     sessions: Sequence[Session],
     held_out: Sequence[Session],
-    whose: Callable[[Session], str] = person_of,
+    is_motion: Callable[[Session], bool] = lambda session: False,
 ) -> tuple[dict[str, Files], list[str]]:
-    """Each person's files, and warnings. If no name is on both sides, all are one person's."""
+    """Each person's files, and warnings. If no name is on both sides, all are one person's.
+
+    `is_motion` says of a session that its file's name is its label.
+    """
     people: dict[str, Files] = {}
-    for side, given in enumerate((sessions, held_out)):
-        for session in given:
-            people.setdefault(whose(session) or "unnamed", ([], []))[side].append(session)
+    names, warnings = _name_people(everything := [*sessions, *held_out], is_motion)
+    for number, (name, session) in enumerate(zip(names, everything, strict=True)):
+        people.setdefault(name or "unnamed", ([], []))[number >= len(sessions)].append(session)
     unpaired = sorted(name for name, files in people.items() if not all(files))
     if not held_out or not unpaired:
-        return people, []
+        return people, warnings
     if len(unpaired) < len(people):
         raise InputError(
             f"There is only a training or only a test file for {', '.join(unpaired)}. Give each "

@@ -27,6 +27,12 @@ class Score:
     chance: float  # what always giving the commonest label would reach
     count: int  # of the independent units: trials, or people
 
+    def in_percent(self) -> str:
+        """Such as "93.6 (88.1 to 96.7)"."""
+        if math.isnan(self.value):
+            return "–"
+        return f"{100 * self.value:.1f} ({100 * self.low:.1f} to {100 * self.high:.1f})"
+
     @classmethod
     def estimate(
         cls, truth: ArrayLike, predicted: ArrayLike, trials: ArrayLike | None = None

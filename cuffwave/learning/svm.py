@@ -20,12 +20,7 @@ _DEFAULT_SLOPE = 2.0
 
 
 class _Svm(Classifier):
-    """Takes (rows, features), standardised.
-
-    With d features the kernels are `rbf`, exp(-‖x - z‖² / (2 d width²)); `linear`, x·z / d; and
-    `polynomial`, (1 + x·z / d)³. C and the width are searched on folds of whole `trials`, which
-    also set the slope that turns margins into probabilities. Without `trials`, each row is one.
-    """
+    """The grid search's folds also set the slope that turns margins into probabilities."""
 
     def __init__(
         self,
@@ -129,7 +124,26 @@ class _Svm(Classifier):
 
 
 class OneAgainstRestSvm(_Svm, stored_as="one-against-rest-svm"):
-    """One machine a class; the largest margin wins. Takes standardised (rows, features)."""
+    """Support vector machines, one for each class against the rest. The largest margin wins.
+
+    Takes standardised (n_rows, n_features).
+
+    Parameters
+    ----------
+    kernel : {"rbf", "linear", "polynomial"}
+        With d features: exp(-‖x - z‖² / (2 d width²)), x·z / d, or (1 + x·z / d)³.
+    costs, widths : tuple of float
+        The values of C, and of the RBF kernel's width, for the grid search. Its folds are of whole
+        trials if `fit` is given `trials`, a number for each row.
+
+    Examples
+    --------
+    >>> labels = np.repeat(["fist", "open"], 20)
+    >>> rows = np.random.default_rng(0).normal(np.repeat([[-1, -1], [1, 1]], 20, axis=0), 0.3)
+    >>> svm = OneAgainstRestSvm(costs=(10,), widths=(1,))
+    >>> svm.fit(rows, labels).predict([[-1, -1], [1, 1]]).tolist()
+    ['fist', 'open']
+    """
 
     def _solve(self, gram: Floats, targets: Ints, cost: float) -> tuple[Floats, Floats]:
         count = len(self.classes_)
@@ -149,6 +163,21 @@ class SvmTree(_Svm, stored_as="svm-tree"):
 
     The nearest classes meet first, and at each fork the winners of its two branches meet. A class's
     probability is its chance of winning at the root. Takes standardised (rows, features).
+
+    Parameters
+    ----------
+    kernel : {"rbf", "linear", "polynomial"}
+        With d features: exp(-‖x - z‖² / (2 d width²)), x·z / d, or (1 + x·z / d)³.
+    costs, widths : tuple of float
+        The values of C, and of the RBF kernel's width, for the grid search. Its folds are of whole
+        trials if `fit` is given `trials`, a number for each row.
+
+    Examples
+    --------
+    >>> labels = np.repeat(["fist", "open"], 20)
+    >>> rows = np.random.default_rng(0).normal(np.repeat([[-1, -1], [1, 1]], 20, axis=0), 0.3)
+    >>> SvmTree(costs=(10,)).fit(rows, labels).predict([[-1, -1], [1, 1]]).tolist()
+    ['fist', 'open']
     """
 
     def notes(self) -> list[str]:

@@ -14,7 +14,13 @@ _TOLERANCE = 1e-4
 
 
 class Standardise(Transformer, stored_as="standardise"):
-    """Zero mean and unit variance on the training data. A constant feature becomes zero."""
+    """Zero mean and unit variance on the training data. A constant feature becomes zero.
+
+    Examples
+    --------
+    >>> Standardise().fit_transform([[1, 5], [3, 5]]).tolist()
+    [[-1.0, 0.0], [1.0, 0.0]]
+    """
 
     axes = ()
 
@@ -32,7 +38,19 @@ class Standardise(Transformer, stored_as="standardise"):
 
 
 class Pca(Transformer, stored_as="pca"):
-    """Keeps `components`: a number, a share of the variance, or None for as many as classes."""
+    """Principal component analysis, from (n_rows, n_features) to (n_rows, n_components).
+
+    Parameters
+    ----------
+    components : int or float, optional
+        How many to keep or, below 1, which share of the variance. By default there are as many as
+        `fit` is given classes.
+
+    Examples
+    --------
+    >>> Pca(2).fit_transform(np.random.default_rng(0).normal(size=(30, 8))).shape
+    (30, 2)
+    """
 
     def __init__(self, components: float | None = None) -> None:
         self.components = components

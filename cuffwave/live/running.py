@@ -21,7 +21,26 @@ MODELS: dict[str, type[BaseModel]] = {"emg": emg.Model, "eeg": eeg.Model}
 
 
 def load_model(path: str | PathLike[str]) -> BaseModel:
-    """Read an EMG or an EEG model, whichever the file holds."""
+    """Read an EMG or an EEG model, whichever the file holds. No code in it is run.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from `Model.save` or from a `train` command.
+
+    Returns
+    -------
+    emg.Model or eeg.Model
+        For `recognise`.
+
+    Examples
+    --------
+    >>> from cuffwave import emg
+    >>> from cuffwave.simulation.emg import simulate_emg
+    >>> emg.train(simulate_emg()).save("model.h5")
+    >>> load_model("model.h5").labels
+    ('fist', 'open', 'rest')
+    """
     return MODELS.get(stored_kind(Path(path)), emg.Model).load(path)
 
 
@@ -61,12 +80,47 @@ def recognise(
     complete: bool = False,
     tell: Callable[[str], object] = lambda _: None,
 ) -> None:
-    """Send decisions to each output in `to`. Whatever ends it, the last one is `no signal`.
+    """Decide on a device's signal as it arrives, and send each decision on as a line of JSON.
 
-    `names` holds texts "OLD=NEW". `reject`, `vote`, `adapt` and `unknown` are those of the model's
-    `decider`, and `complete` that of `open_output`. A virtual subject goes through the model's
-    motions, and `tell` is told which. `confirm` adds an early and a confirmed decision for each
-    movement of an EEG model.
+    However it ends, the last decision is `no signal`. A virtual subject goes through the model's
+    motions.
+
+    Parameters
+    ----------
+    model : emg.Model or eeg.Model
+        Its channels are found among the device's by name.
+    device : Device
+        Connected, and not yet started.
+    to : sequence of str
+        The outputs, as the `live` commands' `--to` takes them, such as "stdout" or "serial:COM7".
+    seconds : float, optional
+        How long. By default it goes on until the stream ends or the user stops it.
+    names : sequence of str
+        New names for the device's channels, such as "EMG1=flexor".
+    reject : float
+        A decision with less confidence than this is "unsure". It applies to `confirm` too.
+    vote : int
+        Each window gets the commonest label of this many. For EEG, a window that disagrees counts
+        as confidence 0. It does not apply to `confirm`.
+    adapt, unknown : bool
+        EMG only: follow a moved armband, and label untrained motions "unknown".
+    confirm : bool
+        EEG only: add an early and a confirmed decision for each movement.
+    complete : bool
+        On the port `sim`, wait for a slow reader so that no decision is dropped.
+    tell : callable, optional
+        Gets a line of text each time that a virtual subject is cued.
+
+    Examples
+    --------
+    >>> from cuffwave.drivers import connect
+    >>> from cuffwave import emg
+    >>> from cuffwave.simulation.emg import simulate_emg
+    >>> model = emg.train(simulate_emg())
+    >>> with connect("bitalino:sim", speed=1000) as device:
+    ...     recognise(model, device, seconds=0.3, complete=True)
+    {"onset_s":0.0,"duration_s":0.2,"label":...
+    {"onset_s":...,"label":"no signal",...}
     """
     if seconds is not None and not seconds > 0:
         raise InputError(f"--seconds cannot be {seconds:g}. Give a time above 0, or leave it out.")

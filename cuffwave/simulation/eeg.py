@@ -150,9 +150,39 @@ def simulate_eeg(
     blinks_per_minute: float = 0.0,
     classes: Sequence[str] = ("left", "right"),
 ) -> Session:
-    """A run of trials in random order, each 4 s of `rest` and then 4 s of a movement.
+    """Simulate a run of cued movements: each trial is 4 s of `rest` and 4 s of a movement.
 
-    `classes` may hold `left`, `right`, `fists`, `feet` and `tongue`.
+    The mu and beta rhythms fade over the moving limb's area (event-related desynchronisation), and
+    beta then rebounds. The signal is shaped noise, and far easier to classify than a person's.
+
+    Parameters
+    ----------
+    trials : int
+        How many movements there are, in random order.
+    names : sequence of str
+        Electrodes of the 10-20 system; by default Fp1, Fp2, C3, C4, Cz, P3, P4 and Oz. Any other
+        name gets background activity alone.
+    rate_hz : float
+        The sampling rate.
+    seed : int
+        Draws the noise and the order of the cues.
+    beta_hz : float
+        The centre of the beta rhythm, which is 6 Hz wide.
+    blinks_per_minute : float
+        How often a blink of 150 µV reaches the frontal electrodes.
+    classes : sequence of str
+        The movements, among `left`, `right`, `fists`, `feet` and `tongue`.
+
+    Returns
+    -------
+    Session
+        Channels in µV, with an event for each rest and each movement.
+
+    Examples
+    --------
+    >>> session = simulate_eeg(2, names=["C3", "Cz", "C4"])
+    >>> session.duration_s, sorted(event.label for event in session.events)
+    (16.0, ['left', 'rest', 'rest', 'right'])
     """
     if not classes or {*classes} - {*_MOVEMENTS, *_OTHER_NAMES}:
         raise InputError(f"classes cannot be {classes!r}. Choose among: {', '.join(_MOVEMENTS)}.")

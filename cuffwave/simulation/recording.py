@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cuffwave._errors import InputError
+from cuffwave._notebook import card
 from cuffwave._numerics import Complexes, Floats
 from cuffwave.sessions import Channel, Event, Session
 from cuffwave.simulation.artefacts import add_movements, add_noise
@@ -26,10 +27,43 @@ STUDY_PHASES = (
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Simulation:
-    """A recording and its truth.
+    """A simulated recording and its truth. Get one from `simulate`.
 
-    `beats` has a row for each beat whose R peak and foot are in the recording. Its landmarks and
-    pressures are those of the clean proximal pulse; `interval_s` runs to the next R peak.
+    Attributes
+    ----------
+    session : Session
+        The channels `proximal` and `distal` in mmHg and `ecg` in mV, with the phases as events.
+    beats : DataFrame
+        A row for each beat whose R peak and foot are in the recording, with these columns:
+
+        - `r_peak_s`, `interval_s`: the R peak, and the time to the next.
+        - `foot_s`, `peak_s`, `notch_s`: turning points of the clean proximal pulse. The foot is
+          the minimum, so a foot found by intersecting tangents comes later.
+        - `systolic_mmhg`, `diastolic_mmhg`: the pressure at the peak and at the foot.
+        - `transit_ms`, `reflection`: the artery from this foot to the next.
+        - `ectopic`, `phase`: whether the beat is ventricular, and the phase at its foot.
+    movements : tuple of (float, float)
+        The start and end of each movement, in seconds.
+    mouth_mmhg : ndarray, shape (n_samples,)
+        Mouth pressure at the session's rate: 40 mmHg during a strain.
+    physiology : Physiology
+        The subject.
+    disturbances : Disturbances
+        What was added.
+
+    Methods
+    -------
+    frequency_response
+        The true response of each beat.
+
+    Examples
+    --------
+    >>> from cuffwave.simulation import simulate
+    >>> simulation = simulate([("rest", 10)])
+    >>> round(simulation.beats["transit_ms"].mean())
+    30
+    >>> simulation.frequency_response([1, 2, 4]).shape == (len(simulation.beats), 3)
+    True
     """
 
     session: Session
@@ -40,7 +74,18 @@ class Simulation:
     disturbances: Disturbances
 
     def frequency_response(self, frequency_hz: ArrayLike) -> Complexes:
-        """The true response from proximal to distal, of shape (n_beats, n_frequencies)."""
+        """The true response from proximal to distal, delay included. The tapered artery has none.
+
+        Parameters
+        ----------
+        frequency_hz : array_like, shape (n_frequencies,)
+            Where to evaluate it.
+
+        Returns
+        -------
+        ndarray of complex, shape (n_beats, n_frequencies)
+            A row for each row of `beats`.
+        """
         if self.physiology.tapered:
             raise InputError(
                 "The tapered artery is nonlinear, so it has no frequency response. Use the tube."
@@ -52,6 +97,17 @@ class Simulation:
             self.physiology.load_ms / 1000,
         )
 
+    def _repr_html_(self) -> str:
+        facts = {
+            "Duration (s)": self.session.duration_s,
+            "Beats": len(self.beats),
+            "Ectopic beats": int(self.beats["ectopic"].sum()),
+            "Movements": len(self.movements),
+        }
+        columns = ["interval_s", "systolic_mmhg", "diastolic_mmhg", "transit_ms"]
+        means = self.beats.groupby("phase", sort=False)[columns].mean().reset_index()
+        return card("Simulated recording", facts, {"True means of each phase": means})
+
 
 def simulate(
     phases: Sequence[tuple[str, float]] = STUDY_PHASES,
@@ -61,9 +117,33 @@ def simulate(
     physiology: Physiology = Physiology(),  # noqa: B008 (frozen)
     disturbances: Disturbances = Disturbances(),  # noqa: B008 (frozen)
 ) -> Simulation:
-    """Record the virtual subject through `phases`, each a label and a duration in seconds.
+    """Record a virtual subject whose every heartbeat and artery are known.
 
-    The subject answers `cold_pressor` and `valsalva`, and rests under any other label.
+    Parameters
+    ----------
+    phases : sequence of (str, float)
+        Labels, each with its duration in seconds. The subject responds to `cold_pressor` and
+        `valsalva`, and rests under any other label. The default is `rest` 180 s, `cold_pressor`
+        120 s, `rest` 180 s, `valsalva` 40 s and `recovery` 60 s.
+    rate_hz : float
+        The sampling rate, from 100 Hz to 20 kHz.
+    seed : int
+        Draws the noise and the rhythms. `Physiology.from_seed` draws another person.
+    physiology : Physiology
+        Who the subject is.
+    disturbances : Disturbances
+        What spoils the recording; by default nothing.
+
+    Returns
+    -------
+    Simulation
+        The recording, and the truth of each beat.
+
+    Examples
+    --------
+    >>> session = simulate([("rest", 10), ("valsalva", 15)], rate_hz=250).session
+    >>> [channel.name for channel in session.channels], session.duration_s
+    (['proximal', 'distal', 'ecg'], 25.0)
     """
     beats: list[TrueBeat] = []
     subject = VirtualSubject(

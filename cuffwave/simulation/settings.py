@@ -40,16 +40,60 @@ def _setting(default: float, low: float, high: float) -> Any:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Physiology:
-    """The subject at rest, and the size of the answer to cold.
+    """The virtual subject at rest, and the size of the response to cold.
 
-    `stiffening` is the fraction by which the transit time shortens for each mmHg of mean
-    pressure; zero gives a rigid pipe. `reflection` is the load's reflection coefficient at 0 Hz
-    and `load_ms` its time constant. The breathing terms are amplitudes; `mayer_mmhg` and
-    `jitter_ms` are standard deviations.
+    Each setting is given below with its default and its range. Systolic pressure must be at least
+    20 mmHg above diastolic.
 
-    `tapered` replaces the uniform tube by a tapered, viscous and nonlinear artery. In the cold,
-    the wave becomes `cold_pressor_wall` times as fast at any pressure, and the resistance beyond
-    the wrist `cold_pressor_bed` times as high.
+    Parameters
+    ----------
+    heart_rate_bpm : float
+        At rest, in beats a minute: 65 (35 to 150).
+    systolic_mmhg, diastolic_mmhg : float
+        At rest: 120 (70 to 240) and 75 (40 to 140).
+    transit_ms : float
+        The tube's one-way delay T at rest: 30 (10 to 100). Because of the reflection, it is not
+        the foot-to-foot time.
+    stiffening : float
+        The fraction of T that is lost for each mmHg of mean pressure: 0.006 (0 to 0.015). Zero
+        gives a rigid pipe.
+    reflection : float
+        The load's reflection coefficient at 0 Hz: 0.5 (0 to 0.8).
+    load_ms : float
+        The load's time constant: 20 (0 to 100).
+    breaths_per_min : float
+        The breathing rate: 14 (4 to 40).
+    breathing_mmhg : float
+        The amplitude of breathing in systolic pressure: 2 (0 to 8).
+    sinus_arrhythmia_ms : float
+        The amplitude of breathing's direct effect on the heart interval: 20 (0 to 100). It is a
+        quarter cycle from the pressure's swing, so it does not bias the baroreflex slope.
+    mayer_mmhg : float
+        The SD of the Mayer waves, at 0.07 to 0.13 Hz: 2 (0 to 5).
+    baroreflex_ms_per_mmhg : float
+        The slope of the interval on the same beat's systolic pressure, at rest: 10 (0 to 30).
+    jitter_ms : float
+        The SD of the random part of each interval: 8 (0 to 50).
+    cold_pressor_mmhg, cold_pressor_bpm : float
+        The full rise in the cold of mean pressure, 15 (0 to 50), and of heart rate, 6 (-15 to 40).
+    cold_pressor_wall : float
+        The factor on the wave's speed in the cold, at any pressure: 1 (0.7 to 1.4).
+    cold_pressor_bed : float
+        The factor on the resistance beyond the wrist in the cold: 1 (0.3 to 5). It needs `tapered`.
+    tapered : bool
+        Use a tapered, viscous and nonlinear artery in place of the uniform tube-load model.
+
+    Methods
+    -------
+    from_seed
+        Draw a virtual person.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> stiff = Physiology(transit_ms=22, systolic_mmhg=150)
+    >>> replace(stiff, cold_pressor_mmhg=8).transit_ms  # the same person, with a planted effect
+    22
     """
 
     heart_rate_bpm: float = _setting(65.0, 35, 150)
@@ -122,7 +166,38 @@ class Physiology:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Disturbances:
-    """What spoils a recording; all is off by default. Sizes are standard deviations."""
+    """What spoils a simulated recording. All of it is off by default.
+
+    Sizes are standard deviations, and each channel gets its own noise. Each disturbance has its own
+    random stream, so switching one on changes no other.
+
+    Parameters
+    ----------
+    noise_mmhg : float
+        White noise in both pulses, up to 50.
+    coloured_noise_mmhg : float
+        First-order low-pass noise in both pulses, up to 50.
+    coloured_corner_hz : float
+        The corner frequency of that noise: 5 (0.1 to 40).
+    ecg_noise_mv : float
+        White noise in the ECG, up to 5.
+    drift_mmhg : float
+        Baseline wander below 0.03 Hz, up to 100.
+    ectopic_per_min : float
+        Premature ventricular beats, up to 15 a minute. Each has a wide QRS, a third of the pulse
+        and a full compensatory pause. There are none above about 130 beats a minute.
+    movements_per_min : float
+        Bursts of 1 to 3 s at 0.5 to 7 Hz in all channels, up to 15 a minute.
+    movement_mmhg : float
+        The size of those bursts: 20 (0 to 200).
+
+    Examples
+    --------
+    >>> from cuffwave.simulation import simulate
+    >>> spoilt = Disturbances(noise_mmhg=0.4, ectopic_per_min=15)
+    >>> bool(simulate([("rest", 30)], disturbances=spoilt).beats["ectopic"].any())
+    True
+    """
 
     noise_mmhg: float = _setting(0.0, 0, 50)
     coloured_noise_mmhg: float = _setting(0.0, 0, 50)

@@ -40,6 +40,20 @@ def test_people_in_folders_of_their_own_are_not_pooled(layout):
     assert [person.name for person in people] == ["s1", "s2"]
 
 
+@pytest.mark.parametrize("name", ["rest", "Fist", "session", "emg/rest", "data/emg_run1"])
+def test_files_of_one_name_that_is_nobodys_are_their_folders(name):
+    files = [named(f"{person}/{name}", skip=n) for n, person in enumerate(("anna", "ben"))]
+    people, warnings = group_by_person(files, [])
+    assert ([person.name for person in people], warnings) == (["anna", "ben"], [])
+
+
+def test_a_name_that_may_be_a_persons_is_one_person_with_a_warning():
+    files = [named(f"{day}/anna", skip=n) for n, day in enumerate(("monday", "tuesday"))]
+    (person,), (warning,) = group_by_person(files, [])
+    assert person.name == "anna"
+    assert "taken as one person's" in warning
+
+
 def test_a_test_on_another_subject_is_said_to_be_one():
     known, unseen = (replace(cued(seed=n, repeats=1), subject=f"S{n}") for n in (1, 2))
     assert "one model was trained on all" in group_by_person([known], [unseen])[1][0]

@@ -133,6 +133,26 @@ def test_an_edf_export_never_replaces_a_recording_of_the_same_name(tmp_path, is_
     assert path.read_bytes() == before
 
 
+def test_another_programs_file_is_not_replaced_by_what_was_read_from_it(tmp_path):
+    table, events, signals = (tmp_path / n for n in ("a.csv", "b_events.tsv", "a.edf"))
+    table.write_text("time_s,ABP\n" + "".join(f"{n / 100},{n % 7}\n" for n in range(200)))
+    events.write_text("onset\tduration\ttrial_type\tremark\n0\t1\trest\tcoughed\n")
+    edfio.Edf([edfio.EdfSignal(np.arange(4.0), 2)]).write(signals)
+    before = [path.read_bytes() for path in (table, events, signals)]
+    for source, output in ((table, table), (signals, signals), (table, tmp_path / "b.csv")):
+        with pytest.raises(InputError, match="also an input"):
+            write(read(source, events=events), output, overwrite=True)
+    assert [path.read_bytes() for path in (table, events, signals)] == before
+
+
+@pytest.mark.parametrize("name", ["s.h5", "s.csv", "s.edf"])
+def test_our_own_file_can_be_changed_in_place(tmp_path, name):
+    channel = Channel(name="C3", samples=np.arange(500.0), rate_hz=100)
+    path = write(Session(channels=[channel]), tmp_path / name)[0]
+    write(replace(read(path), subject="s01"), path, overwrite=True)
+    assert read(path).subject == "s01"
+
+
 def test_what_16_bits_would_round_is_also_written_as_bdf(command, tmp_path):
     fine = Channel(name="ABP", samples=np.sin(np.arange(500)), rate_hz=100, unit="mmHg")
     write(Session(channels=[fine]), tmp_path / "s.h5")

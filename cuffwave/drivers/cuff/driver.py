@@ -59,7 +59,47 @@ class _Staged:
 
 
 class CuffRig(Device):
-    """Two cuffs and an ECG. The cuffs vent by themselves unless `read` or `wait` keeps running."""
+    """The dual-cuff rig: a cuff on the upper arm, one on the wrist, and an ECG.
+
+    Get one from `connect`. Driven by hand, it stores nothing. The cuffs vent by themselves if
+    neither `read` nor `wait` is called for 1.5 s, and when its `with` block ends.
+
+    Attributes
+    ----------
+    channels : tuple of ChannelSpec
+        The pulses `proximal` and `distal`, `ecg`, the pressures `proximal_cuff` and `distal_cuff`,
+        and `mouth` if that sensor is fitted. The ECG is in mV, and the others in mmHg.
+    ceiling_mmhg : float
+        The pressure at which the rig vents for a fault: 200 by default, and at most 300. Set it
+        before `start`.
+
+    Methods
+    -------
+    start
+        Zero the sensors, and start the stream.
+    inflate
+        Pump to a pressure.
+    bleed
+        Lower the pressure along a ramp.
+    vent
+        Open the valves.
+    wait
+        Keep the rig alive, and take its samples.
+    state
+        What a cuff is doing.
+    pressure_mmhg
+        A cuff's pressure.
+
+    Examples
+    --------
+    >>> from cuffwave.drivers import connect
+    >>> with connect("cuff:sim", speed=1000) as rig:
+    ...     rig.start()
+    ...     rig.inflate(60, "proximal")
+    ...     samples = rig.wait(6)
+    ...     print(rig.state("proximal"), round(rig.pressure_mmhg("proximal"), -1))
+    holding 60.0
+    """
 
     def __init__(self, port: Port, calibration: Calibration | None = None) -> None:
         self._link = Link(port)
@@ -147,10 +187,33 @@ class CuffRig(Device):
         return cautions
 
     def pressure_mmhg(self, cuff: Cuff) -> float:
+        """A cuff's latest pressure.
+
+        Parameters
+        ----------
+        cuff : {"proximal", "distal"}
+            Which cuff.
+
+        Returns
+        -------
+        float
+            In mmHg.
+        """
         return self._mmhg[_index(cuff)]
 
     def state(self, cuff: Cuff) -> str:
-        """One of vented, inflating, holding, bleeding and venting."""
+        """What a cuff is doing.
+
+        Parameters
+        ----------
+        cuff : {"proximal", "distal"}
+            Which cuff.
+
+        Returns
+        -------
+        str
+            "vented", "inflating", "holding", "bleeding" or "venting".
+        """
         code = self._latest.states[_index(cuff)] if self._latest else State.VENTED
         return State(min(code, State.VENTING)).name.lower()
 
@@ -221,7 +284,18 @@ class CuffRig(Device):
         ]
 
     def wait(self, seconds: float) -> Floats:
-        """Keep the rig alive for this long. Returns (channels, samples); lost ones are NaN."""
+        """Keep the rig alive, and take its samples.
+
+        Parameters
+        ----------
+        seconds : float
+            How long, on the rig's clock.
+
+        Returns
+        -------
+        ndarray, shape (n_channels, n_samples)
+            A row for each of `channels`, with NaN for lost samples.
+        """
         until_s, blocks = self.time_s + seconds, self.read()
         while self.time_s < until_s or not blocks:
             blocks += self.read()
@@ -232,7 +306,20 @@ class CuffRig(Device):
         return edges
 
     def inflate(self, mmhg: float, cuff: Cuffs = "both") -> None:
-        """Start pumping. The rig then holds that pressure."""
+        """Start pumping. The rig then holds that pressure.
+
+        Parameters
+        ----------
+        mmhg : float
+            The target, from 20 mmHg to 5 mmHg below the ceiling.
+        cuff : {"both", "proximal", "distal"}
+            Which cuffs.
+
+        Raises
+        ------
+        DeviceError
+            If the rig has stopped for a fault, or a cuff has not had its 30 s of rest.
+        """
         highest_mmhg = self.ceiling_mmhg - limits.BELOW_CEILING_MMHG
         _require("A cuff's target", mmhg, limits.LOWEST_TARGET_MMHG, highest_mmhg, "mmHg")
         self._require_ready(cuff)
@@ -245,7 +332,17 @@ class CuffRig(Device):
                 self._staged[index] = _Staged(mmhg)
 
     def bleed(self, mmhg: float, rate_mmhg_s: float, cuff: Cuffs = "both") -> None:
-        """Lower the pressure along a ramp, then hold it. A target below 20 mmHg ends in venting."""
+        """Lower the pressure along a ramp, then hold it. A target below 20 mmHg ends in venting.
+
+        Parameters
+        ----------
+        mmhg : float
+            The target.
+        rate_mmhg_s : float
+            The slope of the ramp, from 0.5 to 20 mmHg/s.
+        cuff : {"both", "proximal", "distal"}
+            Which cuffs.
+        """
         _require("A bleed's target", mmhg, 0, self.ceiling_mmhg - limits.BELOW_CEILING_MMHG, "mmHg")
         _require("A bleed's rate", rate_mmhg_s, *limits.BLEED_RATES_MMHG_S, "mmHg/s")
         for index in _indices(cuff):
@@ -265,6 +362,13 @@ class CuffRig(Device):
             self._begin_use(Action.VALVE, index, a, b)
 
     def vent(self, cuff: Cuffs = "both") -> None:
+        """Open the valves.
+
+        Parameters
+        ----------
+        cuff : {"both", "proximal", "distal"}
+            Which cuffs.
+        """
         self._command(Action.VENT, codec.BOTH if cuff == "both" else _index(cuff))
 
     def make_safe(self) -> None:

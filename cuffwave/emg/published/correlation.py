@@ -16,12 +16,29 @@ _REST_COEFFICIENTS = 100
 
 
 class CorrelationDenoiser(Windowwise, stored_as="emg-correlation-denoiser"):
-    """Keeps only the edges of scales 1 to `scales`. Keeps the shape (windows, channels, samples).
+    """Wavelet denoising by inter-scale correlation, which keeps only the edges of each scale.
 
     Edges are taken out of a scale again and again, while `r` times the variance of what is left
-    exceeds that of the noise. The noise is the scale's first 100 coefficients at rest. With
-    `rest="start"` each window begins at rest, as the study's whole trials do; with "quietest", the
-    channel's quietest training windows are taken for rest.
+    exceeds that of the noise. The noise is the scale's first 100 coefficients at rest.
+    Keeps the shape (n_windows, n_channels, n_samples).
+
+    Parameters
+    ----------
+    wavelet : str
+        Its name in PyWavelets.
+    scales : int
+        How many levels of the stationary wavelet transform are denoised.
+    r : float
+        Above 0 and at most 1. A lower value stops sooner, and so keeps fewer edges.
+    rest : {"quietest", "start"}
+        Where the noise is measured: in each channel's quietest training windows, or at the start of
+        each window, as in the study's whole trials.
+
+    Examples
+    --------
+    >>> windows = np.random.default_rng(0).normal(size=(20, 4, 200))
+    >>> CorrelationDenoiser().fit_transform(windows).shape
+    (20, 4, 200)
     """
 
     def __init__(
@@ -60,9 +77,24 @@ class CorrelationDenoiser(Windowwise, stored_as="emg-correlation-denoiser"):
 
 
 class EdgeEnergies(Windowwise, stored_as="emg-edge-energies"):
-    """The sum of squares of the edges at scales 1 to `scales`, or of all coefficients.
+    """The sum of squares of the edges that inter-scale correlation finds at each wavelet scale.
 
-    Maps (windows, channels, samples) to (windows, channels × scales).
+    Maps (n_windows, n_channels, n_samples) to (n_windows, n_channels × n_scales).
+
+    Parameters
+    ----------
+    wavelet : str
+        Its name in PyWavelets.
+    scales : int
+        How many levels of the stationary wavelet transform to take.
+    edges_only : bool
+        False sums all coefficients.
+
+    Examples
+    --------
+    >>> windows = np.random.default_rng(0).normal(size=(20, 4, 200))
+    >>> EdgeEnergies().fit_transform(windows).shape
+    (20, 12)
     """
 
     def __init__(self, wavelet: str = "db2", scales: int = 3, edges_only: bool = True) -> None:

@@ -15,7 +15,20 @@ from cuffwave.signals import wavelets
 class SwtEnvelopes(Windowwise, stored_as="emg-swt-envelopes"):
     """The mean and the mean square of the Hilbert envelope of each stationary wavelet level.
 
-    Gives (windows, channels × levels × 2).
+    Maps (n_windows, n_channels, n_samples) to (n_windows, n_channels × n_levels × 2).
+
+    Parameters
+    ----------
+    first_level, last_level : int
+        The levels of the stationary wavelet transform; level 1 is the finest.
+    wavelet : str
+        Its name in PyWavelets.
+
+    Examples
+    --------
+    >>> windows = np.random.default_rng(0).normal(size=(20, 4, 200))
+    >>> SwtEnvelopes().fit_transform(windows).shape
+    (20, 24)
     """
 
     def __init__(self, first_level: int = 2, last_level: int = 4, wavelet: str = "db2") -> None:
@@ -44,10 +57,17 @@ class SwtEnvelopes(Windowwise, stored_as="emg-swt-envelopes"):
 
 
 class TraditionalFeatures(Windowwise, stored_as="emg-traditional-features"):
-    """Six time-domain features: (windows, channels × 6).
+    """Six time-domain features of each channel.
 
     They are mean absolute value, variance, waveform length, zero crossings, slope sign changes and
     Willison amplitude. The last counts steps above the channel's median step in training.
+    Maps (n_windows, n_channels, n_samples) to (n_windows, n_channels × 6).
+
+    Examples
+    --------
+    >>> windows = np.random.default_rng(0).normal(size=(20, 4, 200))
+    >>> TraditionalFeatures().fit_transform(windows).shape
+    (20, 24)
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
@@ -71,10 +91,25 @@ class TraditionalFeatures(Windowwise, stored_as="emg-traditional-features"):
 
 
 class PacketFeatures(Windowwise, stored_as="emg-packet-features"):
-    """Features of each wavelet packet: (windows, channels × 2 ** level × features).
+    """Features of each packet of a wavelet packet decomposition.
 
-    `mav` is the mean absolute value, `variance` the sum of squares over N - 1, and `share` the
-    channel's share of the energy that all channels have in that packet.
+    Maps (n_windows, n_channels, n_samples) to (n_windows, n_channels × n_packets × n_features).
+
+    Parameters
+    ----------
+    features : tuple of str
+        Among "mav", the mean absolute value; "variance", the sum of squares over N - 1; and
+        "share", the channel's share of the energy that all channels have in that packet.
+    wavelet : str
+        Its name in PyWavelets.
+    level : int
+        The depth of the decomposition, which has 2 ** level packets.
+
+    Examples
+    --------
+    >>> windows = np.random.default_rng(0).normal(size=(20, 4, 200))
+    >>> PacketFeatures().fit_transform(windows).shape
+    (20, 64)
     """
 
     def __init__(
@@ -106,7 +141,23 @@ class PacketFeatures(Windowwise, stored_as="emg-packet-features"):
 
 
 class DetailVariances(Windowwise, stored_as="emg-detail-variances"):
-    """The variance of the wavelet details at each scale: (windows, channels, scales)."""
+    """The variance of the wavelet details at each scale, in the square of the signal's unit.
+
+    Maps (n_windows, n_channels, n_samples) to (n_windows, n_channels, n_scales).
+
+    Parameters
+    ----------
+    wavelet : str
+        Its name in PyWavelets.
+    scales : int
+        How many levels of the discrete wavelet transform to take.
+
+    Examples
+    --------
+    >>> windows = np.random.default_rng(0).normal(size=(20, 4, 200))
+    >>> DetailVariances().fit_transform(windows).shape
+    (20, 4, 4)
+    """
 
     def __init__(self, wavelet: str = "sym4", scales: int = 4) -> None:
         self.wavelet = wavelet
@@ -130,6 +181,11 @@ class Logarithm(Transformer, stored_as="emg-logarithm"):
 
     A feature's floor is the first percentile of its positive training values, so that a zero, from
     a dead channel or from denoising, lands just below the rest.
+
+    Examples
+    --------
+    >>> Logarithm().fit([[1.0], [1.0]]).transform([[0.0], [99.0]]).round(1).tolist()
+    [[0.0], [4.6]]
     """
 
     axes = ()

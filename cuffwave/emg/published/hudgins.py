@@ -14,12 +14,18 @@ from cuffwave.learning.steps import WINDOW_AXES, Classifier, Transformer, softma
 class HudginsFeatures(Transformer, stored_as="emg-hudgins-features"):
     """Mean absolute value, zero crossings, slope sign changes and waveform length.
 
-    Gives (windows, channels × 4). The counts have no dead zone.
+    These are Hudgins' time-domain features. The counts have no dead zone.
+    Maps (n_windows, n_channels, n_samples) to (n_windows, n_channels × 4).
 
     Parameters
     ----------
     centre : bool
         Remove each window's mean first. An envelope must keep it.
+
+    Examples
+    --------
+    >>> HudginsFeatures().fit_transform([[[1, -1, 1, -1]]]).tolist()
+    [[1.0, 3.0, 2.0, 6.0]]
     """
 
     axes = WINDOW_AXES
@@ -44,7 +50,15 @@ class HudginsFeatures(Transformer, stored_as="emg-hudgins-features"):
 
 
 class Lda(Classifier, stored_as="lda"):
-    """Linear discriminant analysis with equal priors and no shrinkage."""
+    """Linear discriminant analysis of (n_rows, n_features), with equal priors and no shrinkage.
+
+    Examples
+    --------
+    >>> labels = np.repeat(["fist", "open"], 20)
+    >>> rows = np.random.default_rng(0).normal(np.repeat([[-1, -1], [1, 1]], 20, axis=0), 0.3)
+    >>> Lda().fit(rows, labels).predict([[-1, -1], [1, 1]]).tolist()
+    ['fist', 'open']
+    """
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         rows, targets = self._fit_classes(X, y)

@@ -18,9 +18,25 @@ _ICA_SAMPLES = 50_000
 
 
 class BandPass(Windowwise, stored_as="emg-band-pass"):
-    """A Butterworth filter, run forwards and backwards.
+    """A zero-phase Butterworth band-pass filter, run forwards and backwards.
 
     A band that reaches past the Nyquist frequency is scaled down, both edges alike, to end there.
+    Keeps the shape (n_windows, n_channels, n_samples).
+
+    Parameters
+    ----------
+    rate_hz : float
+        The sampling rate.
+    low_hz, high_hz : float
+        The edges of the band.
+    order : int
+        That of the Butterworth prototype, for one pass.
+
+    Examples
+    --------
+    >>> slow = np.sin(2 * np.pi * 5 * np.arange(1000) / 1000).reshape(1, 1, -1)
+    >>> bool(BandPass(1000, 20, 450).fit_transform(slow).std() < 0.02)
+    True
     """
 
     def __init__(
@@ -60,7 +76,24 @@ class BandPass(Windowwise, stored_as="emg-band-pass"):
 
 
 class SpectrumInterpolation(Windowwise, stored_as="emg-spectrum-interpolation"):
-    """Removes mains hum and its harmonics. Unless given, 50 or 60 Hz is detected in training."""
+    """Removes mains hum and its harmonics, by interpolating the spectrum from their neighbours.
+
+    Keeps the shape (n_windows, n_channels, n_samples).
+
+    Parameters
+    ----------
+    rate_hz : float
+        The sampling rate.
+    mains_hz : float, optional
+        By default, 50 or 60 Hz is detected in training. Without any hum, nothing is removed.
+
+    Examples
+    --------
+    >>> windows = np.random.default_rng(0).normal(size=(20, 4, 200))
+    >>> hum = 10 * np.sin(2 * np.pi * 50 * np.arange(200) / 1000)
+    >>> round(SpectrumInterpolation(1000, mains_hz=50).fit_transform(windows + hum).std())
+    1
+    """
 
     def __init__(self, rate_hz: float, mains_hz: float | None = None) -> None:
         self.rate_hz = rate_hz
@@ -86,10 +119,24 @@ class SpectrumInterpolation(Windowwise, stored_as="emg-spectrum-interpolation"):
 
 
 class SoftThreshold(Windowwise, stored_as="emg-soft-threshold"):
-    """Shrinks the wavelet details by the universal threshold, SD × sqrt(2 ln samples).
+    """Wavelet denoising: shrinks the details by the universal threshold, SD × sqrt(2 ln samples).
 
     A channel's noise SD comes from the median finest detail of its quietest training windows.
     Taken from a window in mid-contraction, it would count the EMG itself as noise.
+    Keeps the shape (n_windows, n_channels, n_samples).
+
+    Parameters
+    ----------
+    wavelet : str
+        Its name in PyWavelets.
+    levels : int
+        How many levels of the discrete wavelet transform are shrunk.
+
+    Examples
+    --------
+    >>> windows = np.random.default_rng(0).normal(size=(20, 4, 200))
+    >>> bool(SoftThreshold().fit_transform(windows).std() < 0.5)  # it is all noise
+    True
     """
 
     def __init__(self, wavelet: str = "sym8", levels: int = 3) -> None:
@@ -116,9 +163,22 @@ class SoftThreshold(Windowwise, stored_as="emg-soft-threshold"):
 
 
 class PickChannels(Transformer, stored_as="emg-pick-channels"):
-    """Keeps the channels with these `numbers`, counted from 1, of a ring of `out_of`.
+    """Keeps some channels of a ring, in (n_windows, n_channels, n_samples).
 
-    Of another count, it keeps those at the same places round the ring.
+    Of a ring with another count, it keeps those at the same places round it.
+
+    Parameters
+    ----------
+    numbers : tuple of int
+        The channels to keep, counted from 1.
+    out_of : int
+        The size of the ring that the numbers refer to.
+
+    Examples
+    --------
+    >>> windows = np.random.default_rng(0).normal(size=(20, 4, 200))
+    >>> PickChannels((1, 3), out_of=4).fit_transform(windows).shape
+    (20, 2, 200)
     """
 
     axes = WINDOW_AXES
@@ -149,7 +209,23 @@ class PickChannels(Transformer, stored_as="emg-pick-channels"):
 
 
 class IndependentComponents(Windowwise, stored_as="emg-independent-components"):
-    """FastICA of the signals, down to `components` or to as many as the channels hold."""
+    """Independent component analysis of the channels, by FastICA.
+
+    Maps (n_windows, n_channels, n_samples) to (n_windows, n_components, n_samples).
+
+    Parameters
+    ----------
+    components : int
+        How many to keep; fewer if the channels do not hold so many.
+    seed : int
+        Draws the starting point.
+
+    Examples
+    --------
+    >>> windows = np.random.default_rng(0).normal(size=(20, 4, 200))
+    >>> IndependentComponents(2).fit_transform(windows).shape
+    (20, 2, 200)
+    """
 
     def __init__(self, components: int = 4, seed: int = 0) -> None:
         self.components = components

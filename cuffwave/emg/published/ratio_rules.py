@@ -26,6 +26,24 @@ class VarianceRatioRules(Classifier, stored_as="emg-variance-ratio-rules"):
     Step 2. Every two candidates are told apart by the two channels whose ratio separates them best.
     Each scale compares the ratio with its threshold and casts a weighted vote. A candidate is as
     likely as its worst contest. A lone channel is compared with its own sum over the scales.
+
+    A threshold is the SD-weighted point between the two motions' mean log ratios. A scale's votes
+    are the distance between those means over the sum of their SDs.
+
+    Parameters
+    ----------
+    agreement : float
+        The share of a motion's training windows that makes an expectation.
+    slack : int
+        How many more broken expectations than the best a candidate may have.
+
+    Examples
+    --------
+    >>> sizes = np.repeat([[[9], [1]], [[1], [9]]], 10, axis=0)  # two channels, one scale
+    >>> variances = sizes * np.random.default_rng(0).uniform(1, 2, sizes.shape)
+    >>> rules = VarianceRatioRules().fit(variances, np.repeat(["flex", "extend"], 10))
+    >>> rules.predict([[[20], [2]]]).tolist()
+    ['flex']
     """
 
     axes = ("windows", "channels", "scales")

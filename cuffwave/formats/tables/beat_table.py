@@ -43,7 +43,7 @@ MONITORS = tuple(
 def read_beats(
     path: str | PathLike[str], *, events: str | PathLike[str] | None = None, **hints: Unpack[Hints]
 ) -> BeatTable:
-    """Read a table of beats from Finapres BeatScope or a CNAP monitor.
+    r"""Read a table of beats from Finapres BeatScope or a CNAP monitor.
 
     Parameters
     ----------
@@ -63,6 +63,14 @@ def read_beats(
     ------
     InputError
         If the file is no such table.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("cnap.csv").write_text("Time [s];Beat Sys [mmHg]\n2.0;110\n2.9;111\n3.7;112\n")
+    >>> beats = read_beats("cnap.csv")
+    >>> beats.monitor, beats.systolic_mmhg.tolist()
+    ('CNAP', [110.0, 111.0, 112.0])
     """
     path = Path(path)
     with reading(path, "a table of beats"):

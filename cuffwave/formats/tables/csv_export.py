@@ -59,16 +59,19 @@ def events_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}_events.tsv")
 
 
+def is_export(path: Path) -> bool:
+    companion = sidecar_path(path)
+    has_one = path.suffix.lower() == ".csv" and companion.is_file()
+    return has_one and _FORMAT.encode() in companion.read_bytes()
+
+
 def read_export(path: Path) -> Session | None:
     """None if the table is no export, or has been changed in more than its values."""
+    if not is_export(path):
+        return None
     companion = sidecar_path(path)
-    if path.suffix.lower() != ".csv" or not companion.is_file():
-        return None
-    text = companion.read_bytes()
-    if _FORMAT.encode() not in text:
-        return None
     try:
-        facts = json.loads(text)
+        facts = json.loads(companion.read_bytes())
         names = ["time_s", *(escape_formula(channel["name"]) for channel in facts["channels"])]
         columns = _columns(path, names)
         fields = from_table(facts, columns[0], columns[1:])

@@ -55,9 +55,28 @@ def built_in() -> dict[str, str]:
 
 
 def load(protocol: str | PathLike[str]) -> Protocol:
-    """Read and check a protocol, given a built-in one's name or a TOML file.
+    """Read a protocol, and check it against the safety limits.
 
-    A label that leaves its phase's task in doubt gives a `DataWarning`.
+    Parameters
+    ----------
+    protocol : str or path
+        A built-in one's name, or a TOML file.
+
+    Returns
+    -------
+    Protocol
+        For `run`.
+
+    Raises
+    ------
+    InputError
+        If it cannot be read or breaks a limit. A label that leaves its phase's task in doubt gives
+        a `DataWarning`.
+
+    Examples
+    --------
+    >>> load("valsalva").uses_cuffs
+    True
     """
     name, known = str(protocol), built_in()
     if isinstance(protocol, str) and name.casefold() in known:

@@ -151,7 +151,24 @@ Step = LeafStep | Group
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Protocol:
-    """A protocol that has passed the checker. Get one from `load`."""
+    """A protocol that has passed the checker. Get one from `load`.
+
+    Attributes
+    ----------
+    name, description : str
+        From the file's heading.
+    text : str
+        The file itself, which is stored with each recording.
+    uses_cuffs : bool
+        Whether it needs the cuff rig.
+
+    Examples
+    --------
+    >>> from cuffwave.protocols import load
+    >>> protocol = load("gestures")
+    >>> protocol.name, protocol.uses_cuffs
+    ('gestures', False)
+    """
 
     name: str
     description: str

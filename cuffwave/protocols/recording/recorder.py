@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cuffwave._errors import InputError
+from cuffwave._notebook import card
 from cuffwave._output import require_free
 from cuffwave._ownership import require_apart
 from cuffwave.drivers.device import Device, EndOfStream
@@ -32,12 +33,37 @@ _CONTINUOUS, _SYSTEM_REQUIRED, _DISPLAY_REQUIRED = 0x80000000, 0x1, 0x2
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Recorded:
-    """How a recording ended. The session file holds the same."""
+    """How a recording ended. The session file holds the same.
+
+    Attributes
+    ----------
+    path : Path
+        The session file.
+    outcome : {"finished", "aborted", "failed"}
+        Whether it ran to its end, the operator stopped it, or a fault did.
+    cause : str
+        Why it ended early; empty if it did not.
+    duration_s : float
+        How much was recorded.
+
+    Examples
+    --------
+    >>> from cuffwave.protocols import record
+    >>> from cuffwave.drivers import connect
+    >>> with connect("bitalino:sim", speed=1000) as device:
+    ...     recorded = record(device, "s01.h5", seconds=1)
+    >>> recorded.path.name, recorded.outcome, recorded.cause
+    ('s01.h5', 'finished', '')
+    """
 
     path: Path
     outcome: Outcome
     cause: str
     duration_s: float
+
+    def _repr_html_(self) -> str:
+        facts = {"File": self.path, "Duration (s)": self.duration_s, "Cause": self.cause}
+        return card(f"Recording {self.outcome}", facts)
 
 
 class Stopped(Exception):

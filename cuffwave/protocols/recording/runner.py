@@ -53,11 +53,43 @@ def run(
     roles: Sequence[str] = (),
     overwrite: bool = False,
 ) -> Recorded:
-    """Run a protocol with the terminal for its operator, and save the session as `output`.
+    r"""Run a protocol with the terminal for its operator, and save the session.
 
-    `names` and `roles` hold texts such as "EMG1=flexor" and "ecg=EMG2".
-    `yes` answers the questions and waits, but only for an emulator. A fault does not raise: look
-    at the outcome. Ctrl-C and other exceptions are raised again after venting and saving.
+    Ctrl-C and other exceptions are raised again once the cuffs are vented and the session is saved.
+
+    Parameters
+    ----------
+    protocol : Protocol, str or path
+        One from `load`, a built-in one's name, or a TOML file.
+    device : Device, or several
+        Connected, and not yet started. Several are recorded into one session.
+    output : str or path
+        The session file, which ends in .h5.
+    subject : str
+        The subject's code.
+    seed : int, optional
+        Draws the order of shuffled steps. By default it is the protocol's, or else a random one.
+    yes : bool
+        Answer the safety questions and skip the waits. It counts only for an emulator.
+    names, roles : sequence of str
+        New names for channels, such as "EMG1=flexor", and then roles, such as "ecg=EMG2".
+    overwrite : bool
+        Whether a file that exists may be replaced.
+
+    Returns
+    -------
+    Recorded
+        How it ended. A fault does not raise, so look at its `outcome`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from cuffwave.drivers import connect
+    >>> _ = Path("short.toml").write_text('[[step]]\nphase = "rest"\nduration_s = 2\n')
+    >>> with connect("cuff:sim", speed=1000) as rig:
+    ...     recorded = run("short.toml", rig, "s01.h5", subject="S01", yes=True)
+    >>> recorded.outcome
+    'finished'
     """
     loaded = protocol if isinstance(protocol, Protocol) else load(protocol)
     streams = Streams(device, names, roles)
@@ -76,7 +108,36 @@ def record(
     roles: Sequence[str] = (),
     overwrite: bool = False,
 ) -> Recorded:
-    """Record without a protocol, for `seconds` or until stopped. No cuff is inflated."""
+    """Record without a protocol, and save the session. No cuff is inflated.
+
+    Parameters
+    ----------
+    device : Device, or several
+        Connected, and not yet started. Several are recorded into one session.
+    output : str or path
+        The session file, which ends in .h5.
+    seconds : float, optional
+        How long. By default it goes on until the operator stops it.
+    subject : str
+        The subject's code.
+    names, roles : sequence of str
+        New names for channels, such as "EMG1=flexor", and then roles, such as "ecg=EMG2".
+    overwrite : bool
+        Whether a file that exists may be replaced.
+
+    Returns
+    -------
+    Recorded
+        How it ended. A fault does not raise, so look at its `outcome`.
+
+    Examples
+    --------
+    >>> from cuffwave.drivers import connect
+    >>> with connect("bitalino:sim", speed=1000) as device:
+    ...     recorded = record(device, "s01.h5", seconds=1)
+    >>> recorded.outcome, round(recorded.duration_s)
+    ('finished', 1)
+    """
     if seconds is not None and not 0 < seconds < math.inf:
         raise InputError(f"A recording cannot last {seconds:g} s. Give --seconds above 0.")
     streams = Streams(device, names, roles)

@@ -70,6 +70,14 @@ def selftest(
     ------
     DeviceError
         If the firmware is too old for the test.
+
+    Examples
+    --------
+    >>> from cuffwave.drivers import connect
+    >>> with connect("cuff:sim", speed=1000, faults=["long-hose"]) as rig:
+    ...     result = selftest(rig)
+    >>> result.passed, round(result.delay_ms)
+    (False, 3)
     """
     if not rig.has_current_firmware:
         raise DeviceError(
