@@ -32,68 +32,9 @@ PUBLIC = {
 
 # Names whose docstrings are not complete yet.
 TO_DO = """
-cuffwave.BeatTable
 cuffwave.DataWarning
 cuffwave.InputError
-cuffwave.read
-cuffwave.read_all
-cuffwave.read_beats
-cuffwave.write
-cuffwave.write_bids
 cuffwave.sysid.OeModel
-cuffwave.sysid.edits_beside
-cuffwave.sysid.read_edits
-cuffwave.sysid.write_edits
-cuffwave.drivers.Block
-cuffwave.drivers.Calibration
-cuffwave.drivers.ChannelSpec
-cuffwave.drivers.CuffRig
-cuffwave.drivers.Device
-cuffwave.drivers.DeviceError
-cuffwave.drivers.EndOfStream
-cuffwave.drivers.SelfTest
-cuffwave.drivers.connect
-cuffwave.protocols.Protocol
-cuffwave.protocols.Recorded
-cuffwave.protocols.load
-cuffwave.protocols.record
-cuffwave.protocols.run
-cuffwave.protocols.selftest
-cuffwave.emg.DefaultClassifier
-cuffwave.emg.Evaluation
-cuffwave.emg.Model
-cuffwave.emg.TargetEvaluation
-cuffwave.emg.evaluate
-cuffwave.emg.evaluate_targets
-cuffwave.emg.train
-cuffwave.emg.published.BackPropagationNetwork
-cuffwave.emg.published.BandPass
-cuffwave.emg.published.CorrelationDenoiser
-cuffwave.emg.published.DetailVariances
-cuffwave.emg.published.EdgeEnergies
-cuffwave.emg.published.ElmanNetwork
-cuffwave.emg.published.HudginsFeatures
-cuffwave.emg.published.IndependentComponents
-cuffwave.emg.published.Lda
-cuffwave.emg.published.Logarithm
-cuffwave.emg.published.OneAgainstRestSvm
-cuffwave.emg.published.PacketFeatures
-cuffwave.emg.published.Pca
-cuffwave.emg.published.PickChannels
-cuffwave.emg.published.RbfNetwork
-cuffwave.emg.published.SoftThreshold
-cuffwave.emg.published.SpectrumInterpolation
-cuffwave.emg.published.Standardise
-cuffwave.emg.published.SvmTree
-cuffwave.emg.published.SwtEnvelopes
-cuffwave.emg.published.TraditionalFeatures
-cuffwave.emg.published.VarianceRatioRules
-cuffwave.eeg.Evaluation
-cuffwave.eeg.Model
-cuffwave.eeg.evaluate
-cuffwave.eeg.train
-cuffwave.live.load_model
-cuffwave.live.recognise
 cuffwave.reports.recording_report
 cuffwave.reports.write_eeg
 cuffwave.reports.write_emg
@@ -106,11 +47,6 @@ cuffwave.reports.identification.plot_losses
 cuffwave.reports.identification.plot_residuals
 cuffwave.reports.identification.plot_step
 cuffwave.reports.identification.plot_track
-cuffwave.simulation.Disturbances
-cuffwave.simulation.Physiology
-cuffwave.simulation.Simulation
-cuffwave.simulation.simulate
-cuffwave.simulation.eeg.simulate_eeg
 """.split()  # noqa: SIM905
 
 public_names = pytest.mark.parametrize("name", PUBLIC)
