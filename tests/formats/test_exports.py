@@ -149,8 +149,9 @@ def test_another_programs_file_is_not_replaced_by_what_was_read_from_it(tmp_path
 def test_our_own_file_can_be_changed_in_place(tmp_path, name):
     channel = Channel(name="C3", samples=np.arange(500.0), rate_hz=100)
     path = write(Session(channels=[channel]), tmp_path / name)[0]
-    write(replace(read(path), subject="s01"), path, overwrite=True)
-    assert read(path).subject == "s01"
+    events = (Event(onset_s=1, duration_s=2, label="rest"),)
+    write(replace(read(path), events=events), path, overwrite=True)
+    assert read(path).events == events
 
 
 def test_what_16_bits_would_round_is_also_written_as_bdf(command, tmp_path):
