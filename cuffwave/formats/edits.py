@@ -1,4 +1,4 @@
-"""A person's corrections to a recording, and their table; see docs/how-to/corrections.md."""
+"""A person's corrections to a recording, and their table; see docs/reference/edits.md."""
 
 import csv
 import math
@@ -75,7 +75,7 @@ class Edit:
         Zero for the one beat, R peak or phase at `onset_s`.
     action : str
         "exclude", "reject", "restore", "add_r_peak", "remove_r_peak", "move_r_peak", "phase",
-        "remove_phase", "strain" or "baseline". docs/how-to/corrections.md says what each does.
+        "remove_phase", "strain" or "baseline". docs/reference/edits.md says what each does.
     label : str
         The phase; for "move_r_peak", the new time in seconds.
     reason : str

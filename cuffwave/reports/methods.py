@@ -1,7 +1,7 @@
 """A draft of a paper's methods, from what was really done to each recording.
 
 One recording and a study share their sentences: each is written if it is true of some recording,
-and says of how many. For the constants, see docs/how-to/vascular.md and docs/methods/autonomic.md.
+and says of how many. For the constants, see docs/methods/artery.md and docs/methods/autonomic.md.
 """
 
 from collections import Counter

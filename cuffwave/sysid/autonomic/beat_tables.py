@@ -112,7 +112,7 @@ def analyse_beats(table: BeatTable, *, edits: AnyEdits = None) -> BeatAnalysis:
     Returns
     -------
     BeatAnalysis
-        For `cuffwave.reports.write_vascular`. docs/methods/autonomic.md defines the measures.
+        For `cuffwave.reports.write_vascular`. docs/reference/summary.md defines the measures.
 
     Raises
     ------

@@ -1,4 +1,4 @@
-"""All the autonomic measures of each phase. docs/methods/autonomic.md has the definitions."""
+"""All the autonomic measures of each phase. docs/reference/summary.md has the definitions."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
@@ -23,7 +23,7 @@ _NOTED_SHARE = 0.05
 class Autonomic:
     """Pressure, variability and the baroreflex in one phase.
 
-    Each measure is an `Estimate`, and bears its name in summary.json. docs/methods/autonomic.md
+    Each measure is an `Estimate`, and bears its name in summary.json. docs/reference/summary.md
     describes the methods.
 
     Attributes

@@ -41,7 +41,7 @@ def measure(
     baseline: tuple[Event, ...] = (),
     excluded_s: Floats | None = None,
 ) -> Manoeuvres:
-    """Find and measure the manoeuvres; docs/methods/autonomic.md has the definitions.
+    """Find and measure the manoeuvres; docs/reference/summary.md has the definitions.
 
     `phases` may hold markers too. `is_pressure` says that the site is the blood pressure itself,
     in mmHg. `valid_s` has rows of (start, stop) outside which there is no pulse. `baseline` has

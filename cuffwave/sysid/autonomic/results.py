@@ -1,4 +1,4 @@
-"""What is measured of the manoeuvres. NaN is unknown; see docs/methods/autonomic.md."""
+"""What is measured of the manoeuvres. NaN is unknown; see docs/reference/summary.md."""
 
 from dataclasses import dataclass, field
 from math import nan
@@ -110,7 +110,7 @@ class Orthostatic:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Standing:
-    """One tagged standing test; docs/methods/autonomic.md has the definitions."""
+    """One tagged standing test; docs/reference/summary.md has the definitions."""
 
     start_s: float
     end_s: float

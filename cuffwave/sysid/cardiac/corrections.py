@@ -1,4 +1,4 @@
-"""What a person's edits do to events, samples and beats; see docs/how-to/corrections.md."""
+"""What a person's edits do to events, samples and beats; see docs/reference/edits.md."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Many recordings as one study. docs/how-to/studies.md describes the method."""
+"""Many recordings as one study. docs/methods/study-statistics.md describes the method."""
 
 from cuffwave.sysid.study.analysis import Study, analyse_study
 

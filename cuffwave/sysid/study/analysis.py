@@ -156,7 +156,7 @@ def analyse_study(
         Recordings, and folders to search. A design needs none.
     design : path, optional
         A table that gives each recording its subject, group, visit, covariates and channels, or
-        the participants.tsv of a BIDS data set. docs/how-to/studies.md describes it.
+        the participants.tsv of a BIDS data set. docs/reference/study-report.md describes it.
     covariates : sequence of str, optional
         The design's columns that the effects are adjusted for. By default those that are sound,
         if there are enough subjects; `Study.covariates` says which.

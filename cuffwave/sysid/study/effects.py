@@ -1,6 +1,6 @@
 """Whether groups and visits differ, and how well a measure repeats.
 
-docs/methods/study-statistics.md gives the model and the columns.
+docs/methods/study-statistics.md gives the model.
 """
 
 from collections.abc import Iterator, Sequence
