@@ -10,12 +10,12 @@ import pandas as pd
 
 import cuffwave
 from benchmarks.harness import Row, at_least, at_most, recording, run_peer
+from benchmarks.harness.needs import NEUROKIT
 from cuffwave import Event, Session
 from cuffwave.simulation import Disturbances, Physiology, simulate
 from cuffwave.sysid import Analysis, Autonomic, analyse
 from tests.sysid.autonomic.reflexes import STANDS, measured, reflex
 
-NEUROKIT = "neurokit2==0.2.13"
 FOLDER = "vascular/sit-stand"
 TRUTHS = (3, 10, 20)
 METHODS = {

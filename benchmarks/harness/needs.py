@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+NEUROKIT = "neurokit2==0.2.13"
 _REPOSITORY = Path(__file__).resolve().parents[2]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -23,15 +24,16 @@ def recording(name: str) -> Path:
     return path
 
 
-def run_peer(name: str, requirements: list[str], request: object) -> Any:
+def run_peer(name: str, requirements: list[str], request: object, script: str = "") -> Any:
     """Run `peers/NAME.py` on one thread, in an environment that holds `requirements`.
 
     The script reads `request` as JSON on standard input. Its last line of output is the answer,
-    also in JSON, so the peer may print what it likes before that.
+    also in JSON, so the peer may print what it likes before that. `script` names another one to
+    run in that environment.
     """
-    script = _REPOSITORY / "benchmarks" / "peers" / f"{name}.py"
+    path = _REPOSITORY / "benchmarks" / "peers" / f"{script or name}.py"
     run = subprocess.run(
-        [_environment(name, requirements), script],
+        [_environment(name, requirements), path],
         input=json.dumps(request),
         stdout=subprocess.PIPE,
         text=True,

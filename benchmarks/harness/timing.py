@@ -21,12 +21,13 @@ def best_s(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
-def command_cost(*arguments: object, repeats: int = 3) -> Cost:
+def command_cost(*arguments: object, repeats: int = 3, **variables: str) -> Cost:
     """The shortest time and the highest memory of `cuffwave ARGUMENTS`, start-up included."""
     meter = [sys.executable, str(Path(__file__).with_name("meter.py"))]
     command = [sys.executable, "-m", "cuffwave", *map(str, arguments)]
     # As a user's Python does; otherwise every run would compile the package again.
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    environment |= variables
     costs = []
     for _ in range(repeats):
         run = subprocess.run(
