@@ -32,21 +32,6 @@ PUBLIC = {
 
 # Names whose docstrings are not complete yet.
 TO_DO = """
-cuffwave.DataWarning
-cuffwave.InputError
-cuffwave.sysid.OeModel
-cuffwave.reports.recording_report
-cuffwave.reports.write_eeg
-cuffwave.reports.write_emg
-cuffwave.reports.write_study
-cuffwave.reports.write_vascular
-cuffwave.reports.identification.plot_bode
-cuffwave.reports.identification.plot_compare
-cuffwave.reports.identification.plot_impulse
-cuffwave.reports.identification.plot_losses
-cuffwave.reports.identification.plot_residuals
-cuffwave.reports.identification.plot_step
-cuffwave.reports.identification.plot_track
 """.split()  # noqa: SIM905
 
 public_names = pytest.mark.parametrize("name", PUBLIC)

@@ -46,6 +46,19 @@ def plot_bode(
         Rising frequencies above zero. By default, the two decades up to half the sampling rate.
     level : float
         The confidence of the bands.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from cuffwave.sysid import arx
+    >>> u, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> y = 2 * np.roll(u, 1) + 0.1 * noise
+    >>> model = arx(y, u, na=1, nb=1, nk=1, rate_hz=10)
+    >>> plot_bode(model).get_suptitle()
+    'Frequency response, with 95 % bands'
     """
     named = _named(models)
     figure, axes = _figure(2, max(model.n_inputs for _, model, _ in named))
@@ -66,13 +79,59 @@ def plot_bode(
 
 
 def plot_impulse(models: _Models, samples: int, *, level: float = 0.95) -> "Figure":
-    """Plot `samples` of the response to a unit sample, with its band. See `plot_bode`."""
+    """Plot the response to a unit sample, with its confidence band.
+
+    Parameters
+    ----------
+    models : ArxModel, OeModel or dict
+        One fitted model, or several by name.
+    samples : int
+        The number of lags.
+    level : float
+        The confidence of the bands.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from cuffwave.sysid import arx
+    >>> u, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> y = 2 * np.roll(u, 1) + 0.1 * noise
+    >>> model = arx(y, u, na=1, nb=1, nk=1, rate_hz=10)
+    >>> plot_impulse(model, 20).get_suptitle()
+    'Impulse response, with 95 % bands'
+    """
     title = f"Impulse response, with {100 * level:g} % bands"
     return _in_time(models, lambda model: model.impulse_band(samples, level=level), title)
 
 
 def plot_step(models: _Models, samples: int, *, level: float = 0.95) -> "Figure":
-    """Plot `samples` of the response to a unit step, with its band. See `plot_bode`."""
+    """Plot the response to a unit step, with its confidence band.
+
+    Parameters
+    ----------
+    models : ArxModel, OeModel or dict
+        One fitted model, or several by name.
+    samples : int
+        The number of lags.
+    level : float
+        The confidence of the bands.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from cuffwave.sysid import arx
+    >>> u, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> y = 2 * np.roll(u, 1) + 0.1 * noise
+    >>> model = arx(y, u, na=1, nb=1, nk=1, rate_hz=10)
+    >>> plot_step(model, 20, level=0.9).get_suptitle()
+    'Step response, with 90 % bands'
+    """
     title = f"Step response, with {100 * level:g} % bands"
     return _in_time(models, lambda model: model.step_band(samples, level=level), title)
 
@@ -84,6 +143,19 @@ def plot_compare(comparisons: Comparison | Mapping[str, Comparison]) -> "Figure"
     ----------
     comparisons : Comparison or dict
         What `model.compare` returns, or several of them by name, all on the same record.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from cuffwave.sysid import arx
+    >>> u, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> y = 2 * np.roll(u, 1) + 0.1 * noise
+    >>> model = arx(y, u, na=1, nb=1, nk=1, rate_hz=10)
+    >>> plot_compare(model.compare(y, u)).get_suptitle()
+    'Measured and modelled output'
     """
     named = _named(comparisons)
     first = named[0][1]
@@ -106,6 +178,19 @@ def plot_residuals(tests: ResidualTests) -> "Figure":
     ----------
     tests : ResidualTests
         What `model.residual_tests` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from cuffwave.sysid import arx
+    >>> u, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> y = 2 * np.roll(u, 1) + 0.1 * noise
+    >>> model = arx(y, u, na=1, nb=1, nk=1, rate_hz=10)
+    >>> plot_residuals(model.residual_tests(y, u)).get_suptitle()
+    'Residuals, with 99 % bounds'
     """
     crosses = tests.cross_correlation.reshape(len(tests.lags), -1).T
     others = np.where(tests.lags == 0, np.nan, tests.autocorrelation)  # 1 by definition
@@ -136,6 +221,19 @@ def plot_losses(model: ArxModel) -> "Figure":
     ----------
     model : ArxModel
         What `arx` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from cuffwave.sysid import arx
+    >>> u, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> y = 2 * np.roll(u, 1) + 0.1 * noise
+    >>> model = arx(y, u, na=(0, 2), nb=(1, 3), nk=(0, 3), rate_hz=10)
+    >>> plot_losses(model).get_suptitle()
+    'Loss of 36 structures'
     """
     table = model.losses
     best, chosen = table.groupby("n_parameters")["loss"].min(), table[table["chosen"]]
@@ -156,6 +254,19 @@ def plot_track(track: ArxTrack) -> "Figure":
     ----------
     track : ArxTrack
         What `recursive_arx` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from cuffwave.sysid import recursive_arx
+    >>> u, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> y = 2 * np.roll(u, 1) + 0.1 * noise
+    >>> track = recursive_arx(y, u, na=0, nb=1, nk=1, rate_hz=10, forgetting_factor=0.98)
+    >>> plot_track(track).get_suptitle()
+    'Recursive ARX, forgetting factor 0.98'
     """
     nb = np.ravel(track.nb)
     names = ["A", *(f"B of input {index + 1}" for index in range(len(nb))), "Constant"]

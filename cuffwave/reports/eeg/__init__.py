@@ -39,10 +39,30 @@ _COLUMNS = (
 def write_eeg(
     evaluation: Evaluation, directory: str | PathLike[str], *, overwrite: bool = False
 ) -> Path:
-    """Write report.html, trials.csv and summary.json, all or none; return the report's path.
+    """Write report.html, summary.json and trials.csv, all or none.
 
-    An earlier report of this kind in `directory` is replaced, any other file of these names only
-    with `overwrite`, and an input never.
+    Parameters
+    ----------
+    evaluation : Evaluation
+        From `eeg.evaluate`.
+    directory : path
+        The folder to write. An earlier report of this kind there is replaced.
+    overwrite : bool, default False
+        Replace its main files even if they were changed. An input is never replaced.
+
+    Returns
+    -------
+    Path
+        That of report.html.
+
+    Examples
+    --------
+    >>> from cuffwave.eeg import evaluate
+    >>> from cuffwave.simulation.eeg import simulate_eeg
+    >>> small = {"names": ["C3", "Cz", "C4"], "rate_hz": 100}
+    >>> first, second = (simulate_eeg(6, seed=seed, **small) for seed in (1, 2))
+    >>> write_eeg(evaluate(first, test=second), "results").as_posix()
+    'results/report.html'
     """
 
     def scores(method: str, person: str | None) -> dict[str, Any]:

@@ -13,11 +13,29 @@ def write_emg(
     *,
     overwrite: bool = False,
 ) -> Path:
-    """Write report.html, summary.json and a table, all or none; return the report's path.
+    """Write report.html, summary.json and trials.csv, all or none.
 
-    The table is trials.csv, or targets.csv for a regression. An earlier report of this kind in
-    `directory` is replaced, any other file of these names only with `overwrite`, and an input
-    never.
+    Parameters
+    ----------
+    evaluation : Evaluation or TargetEvaluation
+        From `emg.evaluate`, or from `emg.evaluate_targets`, whose table is targets.csv.
+    directory : path
+        The folder to write. An earlier report of this kind there is replaced.
+    overwrite : bool, default False
+        Replace its main files even if they were changed. An input is never replaced.
+
+    Returns
+    -------
+    Path
+        That of report.html.
+
+    Examples
+    --------
+    >>> from cuffwave.emg import evaluate
+    >>> from cuffwave.simulation.emg import simulate_emg
+    >>> training, test = simulate_emg(["fist", "open"]), simulate_emg(["open", "fist"], repeats=1)
+    >>> write_emg(evaluate(training, test=test), "results").as_posix()
+    'results/report.html'
     """
     if isinstance(evaluation, TargetEvaluation):
         return targets.write(evaluation, directory, overwrite=overwrite)

@@ -45,6 +45,13 @@ def write_study(
     -------
     Path
         That of report.html.
+
+    Examples
+    --------
+    >>> import cuffwave
+    >>> _ = cuffwave.write(cuffwave.simulation.simulate([("rest", 20)]).session, "s01.h5")
+    >>> write_study(cuffwave.sysid.analyse_study("s01.h5"), "results").as_posix()
+    'results/report.html'
     """
     inputs, reports = [*study.paths.values(), *study.inputs], dict(report_files(study))
     places = Places(Path(directory), inputs)

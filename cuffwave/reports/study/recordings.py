@@ -36,6 +36,13 @@ def recording_report(analysis: Analysis) -> bytes:
     bytes
         A zip archive of the report's files, which `write_study` unpacks. The pages of a study
         share one copy of plotly. Empty if the report could not be made.
+
+    Examples
+    --------
+    >>> import cuffwave
+    >>> _ = cuffwave.write(cuffwave.simulation.simulate([("rest", 20)]).session, "s01.h5")
+    >>> list(cuffwave.sysid.analyse_study("s01.h5", report=recording_report).reports)
+    ['s01.h5']
     """
     from cuffwave.reports.vascular import write_files
 

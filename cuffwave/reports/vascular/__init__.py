@@ -19,11 +19,28 @@ from cuffwave.sysid.account import account_of
 def write_vascular(
     analysis: Analysis | BeatAnalysis, directory: str | PathLike[str], *, overwrite: bool = False
 ) -> Path:
-    """Write report.html, beats.csv, responses.h5, methods.txt and summary.json; return the first.
+    """Write report.html, beats.csv, responses.h5, methods.txt and summary.json, all or none.
 
-    All are written or none. A table of beats gives no responses.h5.
-    An earlier report of this kind in `directory` is replaced, any other file of these names only
-    with `overwrite`, and an input never.
+    Parameters
+    ----------
+    analysis : Analysis or BeatAnalysis
+        From `analyse`, or from `analyse_beats`, which gives no responses.h5.
+    directory : path
+        The folder to write. An earlier report of this kind there is replaced.
+    overwrite : bool, default False
+        Replace its main files even if they were changed. An input is never replaced.
+
+    Returns
+    -------
+    Path
+        That of report.html.
+
+    Examples
+    --------
+    >>> import cuffwave
+    >>> session = cuffwave.simulation.simulate([("rest", 20)]).session
+    >>> write_vascular(cuffwave.sysid.analyse(session), "results").as_posix()
+    'results/report.html'
     """
     return write_files(analysis, directory, overwrite=overwrite)
 

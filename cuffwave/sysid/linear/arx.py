@@ -73,6 +73,11 @@ def arx(
     -------
     ArxModel
 
+    Raises
+    ------
+    InputError
+        If the search would take more than about 20 minutes.
+
     Examples
     --------
     >>> u = np.random.default_rng(0).normal(size=(200, 2))

@@ -34,7 +34,8 @@ def iv4(
     The stages are least squares; a fit whose instruments are that model's simulated output; an
     autoregressive model of its residuals, of order na + nb; and the instrumental fit again on
     signals whitened by it (Ljung, System Identification: Theory for the User, chapter 15).
-    The noise may have any colour, but must not feed back into the inputs.
+    The noise may have any colour, but must not feed back into the inputs. The fit is less
+    precise than that of `oe`, and slightly biased on short records.
 
     Parameters
     ----------

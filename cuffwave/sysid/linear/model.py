@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, Protocol
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cuffwave._errors import InputError
+from cuffwave._notebook import card
 from cuffwave._numerics import Complexes, Floats
 from cuffwave.sysid.linear.prediction import Predictor
 from cuffwave.sysid.linear.responses import Band, Path, require_count, require_level
@@ -114,7 +116,18 @@ class LinearModel(ABC):
         return all(poles_inside(path.denominator[1:], 1.0) for path in self._paths)
 
     def frequency_response(self, frequency_hz: ArrayLike) -> Complexes:
-        """The complex response at these frequencies, delay included."""
+        """The complex response at these frequencies, delay included.
+
+        Parameters
+        ----------
+        frequency_hz : array_like, shape (n_frequencies,)
+            Where to evaluate the response.
+
+        Returns
+        -------
+        ndarray, shape (n_frequencies,)
+            In units of y per unit of u.
+        """
         delay = self._delay(frequency_hz)
         return _stacked([path.frequency(delay) for path in self._paths])
 
@@ -122,11 +135,32 @@ class LinearModel(ABC):
         """The response to a unit sample, at lags 0 to `samples` - 1.
 
         MATLAB's `impulse` uses a pulse of unit area, and so is `rate_hz` times this.
+
+        Parameters
+        ----------
+        samples : int
+            The number of lags.
+
+        Returns
+        -------
+        ndarray, shape (samples,)
+            In units of y per unit of u.
         """
         return _stacked([path.impulse(samples) for path in self._paths])
 
     def step_response(self, samples: int) -> Floats:
-        """The response to a unit step, at lags 0 to `samples` - 1."""
+        """The response to a unit step, at lags 0 to `samples` - 1.
+
+        Parameters
+        ----------
+        samples : int
+            The number of lags.
+
+        Returns
+        -------
+        ndarray, shape (samples,)
+            In units of y per unit of u.
+        """
         return np.cumsum(self.impulse_response(samples), axis=0)
 
     def gain_band(self, frequency_hz: ArrayLike, *, level: float = 0.95) -> Band:
@@ -142,20 +176,50 @@ class LinearModel(ABC):
         Returns
         -------
         Band
-            Its lower edge stops at zero.
+            It has the arrays `value`, `stderr`, `low` and `high`. Its lower edge stops at zero.
+
+        Notes
+        -----
+        All bands come from the delta method, with Student's t. They hold for each point by
+        itself, and ignore the order search and any bias. They are rough where the gain is within
+        two standard errors of zero.
         """
         return self._band([self._gain(path, frequency_hz) for path in self._paths], level, 0.0)
 
     def mean_gain(self, frequency_hz: ArrayLike, *, level: float = 0.95) -> Band:
-        """The mean of the gain over these frequencies, with its interval. See `gain_band`.
+        """The mean of the gain over these frequencies, with its interval.
 
         The errors at neighbouring frequencies are correlated, and this allows for it.
+
+        Parameters
+        ----------
+        frequency_hz : array_like, shape (n_frequencies,)
+            Where to evaluate the response.
+        level : float
+            The confidence of the interval. `gain_band` says how it is found.
+
+        Returns
+        -------
+        Band
+            Of one value for each input.
         """
         gains = (self._gain(path, np.ravel(frequency_hz)) for path in self._paths)
         return self._band([(gain.mean(), slope.mean(axis=0)) for gain, slope in gains], level, 0.0)
 
     def phase_band(self, frequency_hz: ArrayLike, *, level: float = 0.95) -> Band:
-        """The phase in degrees, unwrapped along the frequencies, with its band. See `gain_band`."""
+        """The phase in degrees, unwrapped along the frequencies, with its band.
+
+        Parameters
+        ----------
+        frequency_hz : array_like, shape (n_frequencies,)
+            Where to evaluate the response.
+        level : float
+            The confidence of the interval. `gain_band` says how it is found.
+
+        Returns
+        -------
+        Band
+        """
         phases = []
         for path in self._paths:
             response, slope = self._log_slope(path, frequency_hz)
@@ -164,16 +228,50 @@ class LinearModel(ABC):
         return self._band(phases, level)
 
     def impulse_band(self, samples: int, *, level: float = 0.95) -> Band:
-        """`impulse_response` with its confidence band. See `gain_band`."""
+        """`impulse_response` with its confidence band.
+
+        Parameters
+        ----------
+        samples : int
+            The number of lags.
+        level : float
+            The confidence of the interval. `gain_band` says how it is found.
+
+        Returns
+        -------
+        Band
+        """
         return self._band(self._impulses(samples), level)
 
     def step_band(self, samples: int, *, level: float = 0.95) -> Band:
-        """`step_response` with its confidence band. See `gain_band`."""
+        """`step_response` with its confidence band.
+
+        Parameters
+        ----------
+        samples : int
+            The number of lags.
+        level : float
+            The confidence of the interval. `gain_band` says how it is found.
+
+        Returns
+        -------
+        Band
+        """
         impulses = self._impulses(samples)
         return self._band([(h.cumsum(), slope.cumsum(axis=0)) for h, slope in impulses], level)
 
     def simulate(self, u: ArrayLike) -> Floats:
-        """The output for this input, without noise, starting from zero."""
+        """The output for this input, without noise, starting from zero.
+
+        Parameters
+        ----------
+        u : array_like, shape (n_samples,) or (n_samples, n_inputs)
+            The inputs.
+
+        Returns
+        -------
+        ndarray, shape (n_samples,)
+        """
         from scipy.signal import lfilter
 
         paths, inputs = self._paths, np.asarray(u)
@@ -200,11 +298,28 @@ class LinearModel(ABC):
         -------
         ndarray, shape (n_samples,)
             NaN in gaps, and at the start of each stretch, where the past is unknown.
+
+        Notes
+        -----
+        ``steps=None`` needs a stable model. It flatters the model on very short stretches.
         """
         return self._predict(self._signals(y, u), steps)
 
     def compare(self, y: ArrayLike, u: ArrayLike, *, steps: int | None = None) -> Comparison:
-        """Score the simulated output, or a prediction, against `y`. See `predict`.
+        """Score the simulated output, or a prediction, against `y`.
+
+        Parameters
+        ----------
+        y, u : array_like
+            The output and the inputs, best others than those fitted. NaN splits them.
+        steps : int or None
+            The horizon in samples, as for `predict`. None simulates.
+
+        Returns
+        -------
+        Comparison
+            It has the arrays `time_s`, `measured` and `predicted`, and `fit_percent`:
+            100 (1 - |y - predicted| / |y - mean y|).
 
         Examples
         --------
@@ -235,6 +350,14 @@ class LinearModel(ABC):
         Returns
         -------
         ResidualTests
+            It has `residuals`, `lags` and `level`; `autocorrelation`, `autocorrelation_bound` and
+            the Ljung-Box test's `whiteness_p`; and `cross_correlation`,
+            `cross_correlation_bound` and an F test's `independence_p`, for each input.
+
+        Notes
+        -----
+        Correlation with an input at negative lags means feedback. The tests are lenient on the
+        fitted samples. The residuals of `iv4` and `oe` need not be white.
         """
         require_count("lags", lags)
         require_level(level)
@@ -242,7 +365,13 @@ class LinearModel(ABC):
         return residual_tests(data.y - self._predict(data, 1), data.u, lags, level)
 
     def to_dlti(self) -> "dlti":
-        """The transfer function for `scipy.signal`, without the constant; a list for several."""
+        """The transfer function, without the constant.
+
+        Returns
+        -------
+        scipy.signal.dlti
+            A list of them for several inputs.
+        """
         from scipy.signal import dlti
 
         systems = []
@@ -252,6 +381,29 @@ class LinearModel(ABC):
             above, below = (np.pad(p, (0, length - len(p))) for p in (path.b, path.denominator))
             systems.append(dlti(above[path.nk :], below, dt=1 / self.rate_hz))
         return per_input(systems)
+
+    def _repr_html_(self) -> str:
+        paths, is_oe = self._paths, isinstance(self, OeModel)
+        names = [f"a{n}" for n in range(1, len(self._a))]
+        for letter in "bf" if is_oe else "b":
+            for number, path in enumerate(paths, 1):
+                which = f" of input {number}" * (len(paths) > 1)
+                count = path.nb if letter == "b" else path.order
+                names += [f"{letter}{n + 1}{which}" for n in range(count)]
+        rows = [
+            {"parameter": name, "value": value}
+            for name, value in zip([*names, "constant"], self.parameters, strict=False)
+        ]
+        orders = ("nb", "nf", "nk") if is_oe else ("na", "nb", "nk")
+        facts = {name: getattr(self, name) for name in orders}
+        facts |= {"Rate (Hz)": self.rate_hz, "Stable": self.stable}
+        facts["Mean squared residual"] = self.mean_squared_residual
+        if self._fit:
+            facts["Samples"] = self.n_samples
+            with suppress(InputError):  # the signals may leave a parameter open
+                for row, variance in zip(rows, self.covariance.diagonal(), strict=True):
+                    row["standard error"] = abs(variance) ** 0.5
+        return card("Output-error model" if is_oe else "ARX model", facts, {"Parameters": rows})
 
     def _signals(self, y: ArrayLike, u: ArrayLike) -> Signals:
         data = signals(y, u, "drop")
@@ -333,6 +485,34 @@ class ArxModel(LinearModel):
         The sampling rate.
     mean_squared_residual : float
         The mean of e(t) squared over the scored samples.
+    na, nb : int
+        The numbers of coefficients of A after its 1, and of B after its zeros.
+    n_inputs, n_samples : int
+        The number of inputs, and of the samples that the fit scored.
+    poles : ndarray
+        The roots of A.
+    stable : bool
+        Whether all poles lie inside the unit circle.
+    parameters : ndarray, shape (n_parameters,)
+        The coefficients of A and of each B, then a fitted constant.
+    covariance : ndarray, shape (n_parameters, n_parameters)
+        Of `parameters`. It takes the orders as given.
+    losses : pandas.DataFrame
+        Every structure that `arx` searched, best first: its orders, `n_parameters`, `loss` (the
+        mean squared residual), `score` (the criterion) and `chosen`.
+
+    Methods
+    -------
+    frequency_response, impulse_response, step_response
+        The responses.
+    gain_band, mean_gain, phase_band, impulse_band, step_band
+        The responses with their confidence bands.
+    simulate, predict
+        The output for other signals.
+    compare, residual_tests
+        Checks against a record.
+    to_dlti
+        The transfer function for `scipy.signal`.
 
     Examples
     --------
@@ -394,6 +574,40 @@ class OeModel(LinearModel):
         The sampling rate.
     mean_squared_residual : float
         Of the simulated output.
+    nb, nf : int
+        The numbers of coefficients of B after its zeros, and of F after its 1.
+    n_inputs, n_samples : int
+        The number of inputs, and of the samples that the fit scored.
+    poles : ndarray
+        The roots of F.
+    stable : bool
+        Whether all poles lie inside the unit circle.
+    parameters : ndarray, shape (n_parameters,)
+        The coefficients of each B and each F, then a fitted constant.
+    covariance : ndarray, shape (n_parameters, n_parameters)
+        Of `parameters`. It takes the orders as given.
+
+    Methods
+    -------
+    frequency_response, impulse_response, step_response
+        The responses.
+    gain_band, mean_gain, phase_band, impulse_band, step_band
+        The responses with their confidence bands.
+    simulate, predict
+        The output for other signals.
+    compare, residual_tests
+        Checks against a record.
+    to_dlti
+        The transfer function for `scipy.signal`.
+
+    Examples
+    --------
+    >>> model = OeModel(
+    ...     b=np.array([0, 2.0]), f=np.array([1, -0.5]), nk=1,
+    ...     constant=0, rate_hz=10, mean_squared_residual=0,
+    ... )
+    >>> model.impulse_response(4).tolist()
+    [0.0, 2.0, 1.0, 0.5]
     """
 
     f: PerInput

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cuffwave._errors import InputError
-from cuffwave._numerics import Floats, kernel
+from cuffwave._notebook import card
+from cuffwave._numerics import Floats, lean_kernel
 from cuffwave.sysid.linear.model import ArxModel, FixedFit, PerInput, arx_model, per_input
 from cuffwave.sysid.linear.orders import fixed_orders, history
 from cuffwave.sysid.linear.regression import pseudo_inverse
@@ -44,6 +45,12 @@ class ArxTrack:
     def time_s(self) -> Floats:
         """The time of each sample."""
         return np.arange(len(self.predicted)) / self.rate_hz
+
+    def _repr_html_(self) -> str:
+        facts = {name: getattr(self, name) for name in ("na", "nb", "nk")}
+        facts |= {"Rate (Hz)": self.rate_hz, "Forgetting factor": self.forgetting_factor}
+        facts |= {"Samples": len(self.predicted), "Last parameters": list(self.parameters[-1])}
+        return card("Recursive ARX model", facts)
 
     def model(self, sample: int) -> ArxModel:
         """The model at this sample, counted from the end if negative.
@@ -103,6 +110,8 @@ def recursive_arx(
     Returns
     -------
     ArxTrack
+        It has `parameters`, of shape (n_samples, n_parameters), `time_s`, the one-step
+        prediction `predicted`, and ``model(sample)``, which gives that sample's `ArxModel`.
 
     Examples
     --------
@@ -143,7 +152,7 @@ def recursive_arx(
     )
 
 
-@kernel
+@lean_kernel
 def _recurse(table: Floats, fade: float, factor: Floats, estimates: Floats) -> None:
     """Rotate each row of `table` into a triangular `factor`, and solve it. Overwrites `table`.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cuffwave._errors import InputError
+from cuffwave._notebook import card
 from cuffwave._numerics import Floats, Ints
 from cuffwave.sysid.linear.regression import filtered, sandwich_covariance, whitening_filter
 from cuffwave.sysid.linear.responses import delayed
@@ -32,6 +33,11 @@ class Comparison:
     predicted: Floats
     fit_percent: float
     steps: int | None
+
+    def _repr_html_(self) -> str:
+        title = "Simulated output" if self.steps is None else f"{self.steps}-step prediction"
+        scored = int(np.isfinite(self.predicted).sum())
+        return card(title, {"Fit (%)": self.fit_percent, "Samples": scored})
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -66,6 +72,14 @@ class ResidualTests:
     whiteness_p: float
     independence_p: Any
     level: float
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Whiteness, p (Ljung-Box)": self.whiteness_p,
+            "Independence of each input, p": np.ravel(self.independence_p).tolist(),
+            "Lags": int(self.lags[-1]),
+        }
+        return card("Tests of the residuals", facts)
 
 
 def comparison(y: Floats, predicted: Floats, steps: int | None, rate_hz: float) -> Comparison:
