@@ -25,6 +25,7 @@ _thread = threading.local()
 
 # Reordering sums allows SIMD; NaN and infinity keep their meaning.
 _ARITHMETIC = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+_LEAN_NUMBA = (0, 60), (0, 68)
 
 
 def kernel(function: _Function) -> _Function:
@@ -36,8 +37,23 @@ def kernel(function: _Function) -> _Function:
 
 
 def lean_kernel(function: _Function) -> _Function:
-    """A `kernel` that makes no array. It counts no references, and so compiles sooner."""
-    return _jit(function, _nrt=False)
+    """A `kernel` that makes no array. It counts no references, so it compiles and loads sooner."""
+    import numba
+
+    compiled: Any = _jit(function, _nrt=False)
+    # Before it reads its cache, Numba sets up its whole compiler, which takes 0.2 s. A lean kernel
+    # needs none of that. Other versions of Numba go the usual way.
+    tested = _LEAN_NUMBA[0] <= tuple(numba.version_info.short) <= _LEAN_NUMBA[1]
+    stored: Any = getattr(compiled, "_cache", None)
+    if tested and hasattr(stored, "_load_overload"):
+
+        def load(*arguments: object) -> object:
+            with stored._guard_against_spurious_io_errors():
+                return stored._load_overload(*arguments)
+            return None
+
+        stored.load_overload = load
+    return cast(_Function, compiled)
 
 
 def _jit(function: _Function, **options: object) -> _Function:

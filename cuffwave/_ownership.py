@@ -148,9 +148,10 @@ class Places:
 
     def __init__(self, folder: Path, inputs: Iterable[Path]) -> None:
         self._folder, self._inputs = folder, list(inputs)
-        kind, unchanged = earlier_report(folder)
-        others = [name for name in unchanged if name not in main_files(kind)]
-        self._own = set(_without_inputs(folder, others, self._inputs))
+        recorded = _recorded(summary := _summary_in(folder))
+        main = main_files(summary[_RECORD]["kind"]) if recorded else ()
+        others = _without_inputs(folder, recorded.keys() - main, self._inputs)
+        self._own = set(_unchanged(folder, {name: recorded[name] for name in others}))
         self.moved: dict[str, str] = {}
 
     def place(self, name: str, members: Iterable[str] = ()) -> str:
@@ -165,7 +166,7 @@ class Places:
 
     def figures_in(self, name: str) -> list[str]:
         """The unchanged print figures in that folder."""
-        unchanged = [f"{name}/{file}" for file in _checked(self._folder / name, _FIGURES_RECORD)[1]]
+        unchanged = [f"{name}/{file}" for file in _checked(self._folder / name, _FIGURES_RECORD)]
         return _without_inputs(self._folder, unchanged, self._inputs)
 
     def _has_room(self, name: str, inside: Sequence[str]) -> bool:
@@ -191,7 +192,7 @@ def require_figures_replaceable(
     folder: Path, names: Iterable[str], *, overwrite: bool
 ) -> list[str]:
     """Returns the unchanged files of earlier figures in this folder, which the new ones replace."""
-    own = _checked(folder, _FIGURES_RECORD)[1]
+    own = _checked(folder, _FIGURES_RECORD)
     require_replaceable(
         [folder / name for name in (*names, CAPTIONS, _FIGURES_RECORD)],
         (),
@@ -246,7 +247,7 @@ def earlier_report(folder: Path) -> tuple[str, list[str]]:
     """The kind of report in a folder, or "", and those of its files that are as it wrote them."""
     summary = _summary_in(folder)
     if _recorded(summary):
-        return summary[_RECORD]["kind"], _checked(folder, SUMMARY)[1]
+        return summary[_RECORD]["kind"], _checked(folder, SUMMARY)
     for kind, report in _REPORTS.items():
         if report.key in summary:
             starts = {**report.starts, PAGE: _PAGE_START}
@@ -304,14 +305,21 @@ def _recorded(summary: Mapping[str, Any]) -> dict[str, object]:
     return {}
 
 
-def _checked(folder: Path, record_name: str) -> tuple[list[str], list[str]]:
-    """The files that a record lists, and those among them that are as they were written."""
+def _checked(folder: Path, record_name: str) -> list[str]:
+    """The files that a record lists, and that are as they were written."""
     summary = _summary_in(folder, record_name)
     recorded = _recorded(summary)
     summary.pop(_RECORD, None)
-    found = {name: file_checksum(folder / name) for name in recorded}
-    found[record_name] = _summary_checksum(summary)
-    return list(recorded), [name for name, sha in recorded.items() if sha and sha == found[name]]
+    files = {name: sha for name, sha in recorded.items() if name != record_name}
+    is_whole = recorded.get(record_name) == _summary_checksum(summary)
+    return _unchanged(folder, files) + [record_name] * is_whole
+
+
+def _unchanged(folder: Path, checksums: Mapping[str, object]) -> list[str]:
+    found = parallel_map(file_checksum, [folder / name for name in checksums])
+    return [
+        name for name, sha in zip(checksums, found, strict=True) if sha and sha == checksums[name]
+    ]
 
 
 def _without_inputs(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> list[str]:

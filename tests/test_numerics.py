@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -42,3 +44,19 @@ def test_blas_keeps_one_thread_until_the_last_of_overlapping_calls_ends():
         started.wait(30)
         assert second() <= {1}
         assert threads() == before
+
+
+def test_compiling_is_announced_once_and_a_cached_kernel_gives_the_same(tmp_path):
+    (tmp_path / "job.py").write_text(
+        "import numpy as np\n"
+        "from cuffwave.cli.compiling import announce_compiling\n"
+        "from cuffwave._numerics import lean_kernel\n"
+        "def add(x):\n    for i in range(len(x)):\n        x[i] += i\n"
+        "add.__module__ = 'cuffwave._numerics'\n"
+        "announce_compiling()\n"
+        "for x in np.ones(3), np.ones(3, int):\n    lean_kernel(add)(x)\n    print(x.sum())\n"
+    )
+    line = [sys.executable, tmp_path / "job.py"]
+    first, second = (subprocess.run(line, capture_output=True, text=True) for _ in range(2))
+    assert first.stdout.split() == second.stdout.split() == ["6.0", "6"]
+    assert (first.stderr.count("Compiling for this computer"), second.stderr) == (1, "")

@@ -22,7 +22,8 @@ from cuffwave.cli import (
     study,
     vascular,
 )
-from cuffwave.cli.terminal import announce_compiling, show_error, show_warning
+from cuffwave.cli.compiling import announce_compiling
+from cuffwave.cli.terminal import show_error, show_warning
 
 app = typer.Typer(
     help="Record physiology experiments and identify the artery beat by beat. "

@@ -70,7 +70,9 @@ def study(
         from cuffwave.reports import recording_report, write_study
         from cuffwave.reports.study.findings import about_recordings, in_brief
         from cuffwave.sysid import analyse_study
+        from cuffwave.sysid.linear.search import compile_ahead
 
+        compile_ahead()  # once for all workers, which could not say that they compile
         found = analyse_study(
             files or None,
             design=design,

@@ -1,6 +1,5 @@
 """Results on standard output; errors, warnings and progress on standard error."""
 
-import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -23,20 +22,6 @@ def show_note(message: str) -> None:
 
 def show_warning(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
-
-
-class _CompilingNote(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        logging.getLogger(record.name).removeHandler(self)
-        show_note("Compiling for this computer. This takes a few seconds, once after installing.")
-
-
-def announce_compiling() -> None:
-    """Say why the wait is longer than usual, when the first kernel is compiled."""
-    logger = logging.getLogger("cuffwave.compiling")
-    logger.setLevel(logging.INFO)
-    logger.addHandler(_CompilingNote())
-    logger.propagate = False
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 import typer
 
 from cuffwave.cli.analysis_options import EditsFile, Folder, flags_given, load_edits, with_choices
+from cuffwave.cli.compiling import search_compiled_meanwhile
 from cuffwave.cli.options import EventsFile, Force, Rate, Recording, with_hints
 from cuffwave.cli.terminal import progress_bar, show_result, show_warning
 
@@ -80,7 +81,7 @@ def _report_beats(table: "BeatTable", edits: "Edits", output: Path, *, force: bo
 
 
 def _analyse_and_report(session: "Session", output: Path, *, force: bool, **choices: Any) -> None:
-    with progress_bar() as show:
+    with progress_bar() as show, search_compiled_meanwhile():
         from cuffwave.reports import write_vascular
         from cuffwave.reports.vascular.findings import in_brief
         from cuffwave.sysid import analyse

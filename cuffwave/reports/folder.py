@@ -72,7 +72,7 @@ def write_report(
         # A file's name may hold bytes that are no text.
         (folder / PAGE).write_bytes(page.html(plotly_src=plotly_src).encode(errors="replace"))
         moved = {"moved": places.moved} if places.moved else {}
-        recorded = with_record(json.loads(strict_json(summary)), kind, folder, **moved)
+        recorded = with_record(json.loads(strict_json(summary)), kind, folder, SUMMARY, **moved)
         (folder / SUMMARY).write_bytes(strict_json(recorded).encode())
         if (before := figures_record(directory / FIGURES)) or figures:
             stale += _add_figures(folder, directory, before.get("width_mm", "double"), places)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from cuffwave._blocks import allocate, blocks, map_blocks, pick
-from cuffwave._numerics import Bools, Floats, kernel
+from cuffwave._numerics import Bools, Floats, lean_kernel
 from cuffwave.signals.filters import detrend
 from cuffwave.signals.gaps import extremes, lost_runs, overlap_s, runs
 from cuffwave.signals.peaks import keep_apart, local_maxima
@@ -255,7 +255,7 @@ def _past_dicrotic_waves(time_s: list[float], rise: list[float], taken: list[boo
     return taken
 
 
-@kernel
+@lean_kernel
 def _landmarks(smooth: Floats, upstrokes: Floats, intervals: Floats, found: Floats) -> None:
     """Fill a row of `found` for each beat, as `Landmarks` lists them but with times in samples."""
     for beat in range(len(upstrokes)):

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from cuffwave._blocks import allocate, blocks
-from cuffwave._numerics import Floats, Ints, kernel
+from cuffwave._numerics import Floats, Ints, lean_kernel
 from cuffwave.signals.gaps import interpolate_part, lost_runs
 
 _TABLE_STEPS = 4096
@@ -58,7 +58,7 @@ def _windowed_sinc(lobes: int) -> Floats:
     return np.append(np.sinc(position * lobes) * window, (0.0, 0.0))
 
 
-@kernel
+@lean_kernel
 def _interpolate(
     samples: Floats,
     first_sample: int,

@@ -1,14 +1,17 @@
 """The report of a vascular analysis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from cuffwave.reports import methods, provenance
 from cuffwave.reports.folder import write_report
+from cuffwave.reports.page import Block
 from cuffwave.reports.vascular import beat_table
 from cuffwave.reports.vascular.contents import page_of, record_blocks
 from cuffwave.reports.vascular.summary import summarise, write_responses
@@ -54,16 +57,20 @@ def write_files(
 ) -> Path:
     """As `write_vascular`. With `plotly_src`, the page loads plotly from there, and holds none."""
     files: dict[str, pd.DataFrame | Callable[[Path], object]] = {"beats.csv": analysis.beats}
-    account = account_of(analysis)
-    draft = methods.draft_recording(account)
-    origin = provenance.of_recording(account) | {"inputs": provenance.of_inputs(analysis.inputs)}
-    record = record_blocks(draft, origin)
-    if isinstance(analysis, BeatAnalysis):
-        summary, page = beat_table.summarise(analysis), beat_table.page_of(analysis, record)
-    else:
-        summary = summarise(analysis)
-        page = page_of(analysis, summary, record)
-        files["responses.h5"] = partial(write_responses, analysis)
+    # Hashing the recording releases the GIL, so it goes on beside the drawing of the page.
+    with ThreadPoolExecutor(1) as pool:
+        recorded = pool.submit(_record_of, analysis)
+
+        def record() -> Iterator[Block]:
+            yield from record_blocks(*recorded.result())
+
+        if isinstance(analysis, BeatAnalysis):
+            summary, page = beat_table.summarise(analysis), beat_table.page_of(analysis, record())
+        else:
+            summary = summarise(analysis)
+            page = page_of(analysis, summary, record())
+            files["responses.h5"] = partial(write_responses, analysis)
+    draft, origin = recorded.result()
     return write_report(
         directory,
         "vascular",
@@ -76,3 +83,10 @@ def write_files(
         provenance=origin,
         plotly_src=plotly_src,
     )
+
+
+def _record_of(analysis: Analysis | BeatAnalysis) -> tuple[str, dict[str, Any]]:
+    """The drafted methods, and the provenance."""
+    account = account_of(analysis)
+    inputs = provenance.of_inputs(analysis.inputs)
+    return methods.draft_recording(account), provenance.of_recording(account) | {"inputs": inputs}

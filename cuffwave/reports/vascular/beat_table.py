@@ -1,6 +1,6 @@
 """The page and the summary of a monitor's table of beats."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 
@@ -43,7 +43,7 @@ def in_brief(analysis: BeatAnalysis) -> str:
     return "\n".join("".join(filter(str.isprintable, line)) for line in _sentences(analysis))
 
 
-def page_of(analysis: BeatAnalysis, record: Sequence[Block]) -> Page:
+def page_of(analysis: BeatAnalysis, record: Iterable[Block]) -> Page:
     found: list[Block] = [
         verdict(analysis),
         table_trends(analysis),

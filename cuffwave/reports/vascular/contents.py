@@ -1,6 +1,6 @@
 """The sections of the vascular page, in order. The first fits a laptop's screen."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from cuffwave.reports.page import Block, Fold, Page, Row, Table, Text, sections_of
@@ -27,7 +27,7 @@ _FILES = Text(
 )
 
 
-def page_of(analysis: Analysis, summary: Summary, record: Sequence[Block]) -> Page:
+def page_of(analysis: Analysis, summary: Summary, record: Iterable[Block]) -> Page:
     """`record` ends the page: see `record_blocks`."""
     about = (
         summary["source"],

@@ -77,20 +77,18 @@ def search(
     many windows, and together weigh as much as it does.
     """
     work = _Workspace(y, u, windows, grid, constant, memory)
-    orders, scores = work.orders, work.losses.reshape(len(work.losses), -1)
-    block = np.empty((grid.most_coefficients + 2, work.tables.shape[2]))
-    shares = np.empty((len(block), work.tables.shape[1]))
     for batch, trusted in work.batches():
         for row in np.flatnonzero(~trusted).tolist():
-            table = work.tables[row]
-            _losses_by_qr(
-                table, work.lengths[row], orders, work.losses[row], table.copy(), block, shares
-            )
-        _choose(
-            work.tables, work.lengths, work.means, orders, scores, *grid.shape[1:],
-            penalties[batch], float(max_radius), block, shares, np.empty(len(block), np.int64),
-            *(getattr(into, column.name)[batch] for column in fields(into)),
-        )  # fmt: skip
+            table, length = work.tables[row], work.lengths[row]
+            _losses_by_qr(table, length, work.orders, work.losses[row], table.copy(), *work.scratch)
+        work.choose(penalties[batch], max_radius, into[batch])
+
+
+def compile_ahead() -> None:
+    """Compile the kernel that takes longest, or load it. The first search then starts sooner."""
+    grid, nothing = OrderGrid((1, 1), (1, 1), (0, 0)), np.empty(0)
+    work = _Workspace(nothing, nothing, np.empty((0, 2), np.int64), grid, True, 0)
+    work.choose(np.empty((0, 3)), 1.0, Models.blank(0, grid))
 
 
 def require_quick(
@@ -143,6 +141,18 @@ class _Workspace:
         count = max(1, min(len(windows), _BATCH_VALUES // largest))
         self.tables, self.lengths = np.empty((count, lags, width)), np.empty(count, np.int64)
         self.means, self.losses = np.empty((count, lags)), np.empty((count, *grid.shape))
+        terms = grid.most_coefficients + 2
+        self.scratch = np.empty((terms, width)), np.empty((terms, lags))
+
+    def choose(self, penalties: Floats, max_radius: float, into: Models) -> None:
+        """Fill `into` with the best models of the current batch."""
+        count, _, terms, delays = self.losses.shape
+        _choose(
+            self.tables, self.lengths, self.means, self.orders, self.losses.reshape(count, -1),
+            terms, delays, penalties, float(max_radius), *self.scratch,
+            np.empty(len(self.scratch[0]), np.int64),
+            *(getattr(into, column.name) for column in fields(into)),
+        )  # fmt: skip
 
     def batches(self) -> Iterator[tuple[slice, Bools]]:
         """Fill the arrays for each batch. Yields its windows, and which of them have losses."""
@@ -232,13 +242,13 @@ def _losses_by_gram(
             lanes = block.shape[2] if block.shape[2] < pairs - done else pairs - done
             for lane in range(lanes):
                 while eliminated < orders[0, 0] + (done + lane) // delays:
-                    pivot = np.uintp(eliminated)
-                    sound &= gram[pivot, pivot] > smallest[pivot]
+                    lag = np.uintp(eliminated)  # unsigned indices need no test of their sign
+                    sound &= gram[lag, lag] > smallest[lag]
                     eliminated += 1
                     for i in range(np.uintp(eliminated), np.uintp(lags)):
-                        factor = gram[pivot, i] / gram[pivot, pivot]
+                        factor = gram[lag, i] / gram[lag, lag]
                         for j in range(i, np.uintp(lags)):
-                            gram[i, j] -= factor * gram[pivot, j]
+                            gram[i, j] -= factor * gram[lag, j]
                 first = np.uintp(most_na + (done + lane) % delays)
                 for i in range(np.uintp(most_nb)):
                     for j in range(i, np.uintp(most_nb)):

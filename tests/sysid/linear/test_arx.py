@@ -8,7 +8,8 @@ from scipy import signal
 from statsmodels.tsa.ardl import ARDL
 
 from cuffwave import InputError
-from cuffwave.sysid import arx
+from cuffwave.sysid import arx, oe, recursive_arx
+from cuffwave.sysid.linear import search
 from cuffwave.sysid.linear.search import poles_inside
 
 SCORES = {
@@ -151,3 +152,23 @@ def test_a_wide_search_of_seconds_is_done():
     u, noise = np.random.default_rng(0).normal(size=(2, 1500))
     model = arx(np.roll(u, 333) + 0.1 * noise, u, na=(0, 3), nb=(1, 30), nk=(0, 400), rate_hz=1)
     assert (model.na, model.nb, model.nk) == (0, 1, 333)
+
+
+def test_compiling_ahead_prepares_what_a_search_calls():
+    search.compile_ahead()
+    u = np.random.default_rng(0).normal(size=100)
+    arx(np.roll(u, 1), u, na=1, nb=1, nk=1, rate_hz=1)
+    assert len(search._choose.signatures) == 1
+
+
+def test_a_notebook_shows_each_parameter_with_its_error():
+    u, noise = np.random.default_rng(0).normal(size=(2, 500))
+    y = 2 * np.roll(u, 1) + 0.1 * noise
+    model = arx(y, u, na=1, nb=1, nk=1, rate_hz=10, constant=True)
+    value, error = model.parameters[1], model.covariance[1, 1] ** 0.5
+    assert f"<td>b1</td><td>{value:.4g}</td><td>{error:.4g}</td>" in model._repr_html_()
+    both = oe(y, np.column_stack([u, noise]), nb=1, nf=[1, 0], nk=[1, 0], rate_hz=10, constant=True)
+    assert f"<td>f1 of input 1</td><td>{both.f[0][1]:.4g}</td>" in both._repr_html_()
+    assert "Fit (%)" in model.compare(y, u)._repr_html_()
+    assert "Ljung-Box" in model.residual_tests(y, u)._repr_html_()
+    assert ">500<" in recursive_arx(y, u, na=0, nb=1, nk=1, rate_hz=10)._repr_html_()
