@@ -17,7 +17,7 @@ theme:
     logo: material/pulse
   palette:
     primary: blue grey
-  features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight]
+  features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight, toc.integrate]
 
 markdown_extensions:
   - pymdownx.highlight
@@ -27,7 +27,8 @@ markdown_extensions:
       toc_depth: 3
 
 plugins:
-  - search
+  - search:
+      separator: '[\s,.()]+|--' # an option such as --min-fit is one word
   - mkdocstrings:
       handlers:
         python:
@@ -37,9 +38,10 @@ plugins:
             docstring_section_style: list
             docstring_options:
               warnings: false # tests/test_docstrings.py checks them
-            inherited_members: true
-            members_order: source
+            extensions: [docs/scripts/docstrings.py]
             show_bases: false
+            show_docstring_functions: false # each method has its own entry
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false

@@ -56,7 +56,8 @@ def _entry(module: str, name: str) -> str:
     docstring = inspect.getdoc(getattr(importlib.import_module(module), name)) or ""
     section = re.search(r"^Methods\n-+\n(.*?)(?=^\w[\w ]*\n-+$|\Z)", docstring, re.M | re.S)
     methods = re.findall(r"^\w+", section[1], re.M) if section else []
-    return f"::: {module}.{name}\n    options:\n      members: {methods}"
+    options = {"members": methods or False, "inherited_members": methods}
+    return f"::: {module}.{name}\n    options: {options}"
 
 
 def _linked_row(row: re.Match[str]) -> str:
