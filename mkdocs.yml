@@ -27,8 +27,7 @@ markdown_extensions:
       toc_depth: 3
 
 plugins:
-  - search:
-      separator: '[\s,.()]+|--' # an option such as --min-fit is one word
+  - search
   - mkdocstrings:
       handlers:
         python:
