@@ -165,4 +165,4 @@ def smooth_surface(impulse: Floats, time_s: Floats, standard_error: Floats) -> F
     ]
     sizes = stack_blocks(lambda rows: (impulse[rows] - mean) @ shapes, count, lags)
     smooth = smooth_random_walk(sizes, time_s, standard_error)
-    return stack_blocks(lambda rows: mean + smooth[rows] @ shapes.T, count, lags)
+    return stack_blocks(lambda rows: np.asarray(mean + smooth[rows] @ shapes.T), count, lags)

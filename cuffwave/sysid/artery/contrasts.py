@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from scipy.ndimage import maximum_filter1d
 
 from cuffwave._blocks import blocks as column_blocks
 from cuffwave._blocks import stack_blocks
+from cuffwave._notebook import card
 from cuffwave._numerics import Floats, Ints, parallel_map
 from cuffwave.signals.gaps import runs
 from cuffwave.signals.series import Difference, compare_means, winsorize
@@ -56,6 +57,8 @@ class Change:
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Contrast:
+    """One phase against rest."""
+
     against: str  # the label of the beats that stand for rest; "" for those in no phase
     beats: int
     rest_beats: int
@@ -63,6 +66,13 @@ class Contrast:
     changed_lags_s: tuple[tuple[float, float], ...] = ()  # where the impulse response differs
     impulse_change: Floats | None = field(default=None, repr=False)  # over the lags
     impulse_margin: Floats | None = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        tested = [
+            {"measure": n, **asdict(c)} for n, c in self.changes.items() if not math.isnan(c.change)
+        ]
+        facts = {"Against": self.against, "Beats": self.beats, "Beats at rest": self.rest_beats}
+        return card("Change from rest", facts, {"With 95 % intervals": tested})
 
 
 @dataclass(frozen=True, eq=False)

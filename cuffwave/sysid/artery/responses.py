@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cuffwave._blocks import stack_blocks
+from cuffwave._notebook import card
 from cuffwave._numerics import Bools, Complexes, Floats, Ints
 from cuffwave.signals.shapes import peak_position
 from cuffwave.sysid.linear.search import Models
@@ -46,6 +47,10 @@ class Responses:
         axes: dict[str, Any] = {name: np.empty(0) for name in ("onset_s", "lag_s", "frequency_hz")}
         rows: dict[str, Any] = {f.name: np.empty((0, 0)) for f in fields(cls) if f.name not in axes}
         return cls(**(rows | axes))
+
+    def _repr_html_(self) -> str:
+        shapes = {each.name: str(getattr(self, each.name).shape) for each in fields(self)}
+        return card("The responses of the accepted beats: each array's shape", shapes)
 
 
 @dataclass(frozen=True, eq=False)

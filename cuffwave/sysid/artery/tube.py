@@ -79,11 +79,12 @@ def _search(
     floor = _MODEL_ERROR * np.abs(values).mean(axis=1, keepdims=True)
     weights = 1 / np.hypot(np.nan_to_num(response_se), floor)
     grid = np.array(list(product(range(len(starts)), _LOADS_S, frictions_per_s)))
-    start = np.array(starts)[grid[:, 0].astype(int), :: (step := 1 + len(values) // beats)]
+    step = 1 + len(values) // beats
+    start = np.array(starts)[grid[:, 0].astype(int), ::step]
     loads = 1 / (1 + jw * grid[:, 1:2])
     drags = np.sqrt(1 + grid[:, 2:] / jw)  # on the wave's travel, and on the tube's impedance
 
-    tried, rows = (np.indices(start.shape[:2]) * [[[1]], [[step]]]).reshape(2, -1)
+    tried, rows = np.mgrid[: len(grid), : len(values) : step].astype(np.int64).reshape(2, -1)
     found = _fit(
         values[rows], weights[rows], jw, start.reshape(-1, 3), loads[tried], drags[tried], free
     )

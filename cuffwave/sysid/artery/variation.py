@@ -194,7 +194,11 @@ def assess(
 
     def of_each_beat(of_blocks: list[Floats], columns: int) -> Floats:
         usual = np.array([*of_blocks, np.full(columns, np.nan)])
-        return stack_blocks(lambda r: relative_se[r, None] * usual[in_block[r]], count, ROW_SAMPLES)
+        return stack_blocks(
+            lambda rows: np.asarray(relative_se[rows, None] * usual[in_block[rows]]),
+            count,
+            ROW_SAMPLES,
+        )
 
     starting = {block.rows[0]: block for block in scatter}
     tested = {

@@ -16,7 +16,7 @@ from cuffwave.sysid import analyse
 from cuffwave.sysid.artery.fitting import Pair, fit_beats
 from cuffwave.sysid.artery.settings import Settings
 from tests.recordings import adan56, added_delay, altered, delayed, monitor, resting
-from tests.sysid.artery.arteries import one_dimensional
+from tests.sysid.artery.arteries import one_dimensional, two_phases
 
 
 def test_surgery_gives_a_clean_transit_time_that_falls_as_pressure_rises(data):
@@ -86,6 +86,14 @@ def test_the_bed_changes_the_reflection_and_the_wall_the_transit_time():
     wall = analyse(one_dimensional(0, wall=1.07, **artery)).contrasts["task"].changes
     assert wall["transit_ms"].change == pytest.approx(45 / 1.07 - 45, rel=0.1)
     assert wall["transit_beyond_pressure_ms"].changed
+
+
+def test_a_notebook_shows_what_was_tested_and_the_responses_shapes():
+    analysis = analyse(two_phases(0, seconds=15, rate_hz=250))
+    contrast, responses = analysis.contrasts["task"], analysis.responses
+    assert f"<td>{contrast.changes['transit_ms'].high:.4g}</td>" in contrast._repr_html_()
+    assert "transit_beyond_pressure_ms" not in contrast._repr_html_()  # too few beats
+    assert str(responses.impulse.shape) in responses._repr_html_()
 
 
 @pytest.mark.parametrize("tapered", [False, True])

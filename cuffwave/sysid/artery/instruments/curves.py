@@ -96,7 +96,7 @@ class _Stretch:
 
     @property
     def count(self) -> int:
-        return np.count_nonzero(self.samples)
+        return int(np.count_nonzero(self.samples))
 
     def gram(self, series: Floats) -> Floats:
         """Of the prewhitened rows, without what an offset and a gain of each beat would explain."""
