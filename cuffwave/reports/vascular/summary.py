@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from cuffwave._blocks import blocks
 from cuffwave._version import __version__
 from cuffwave.reports.vascular.autonomic import autonomic_summary
 from cuffwave.reports.vascular.edits import edits_summary
@@ -145,5 +146,8 @@ def write_responses(analysis: Analysis, path: Path) -> None:
             shift_s=analysis.alignment.shift_s,  # the delay that a and b leave out
         )
         for name, unit in units.items():
-            dataset = file.create_dataset(name, data=getattr(analysis.responses, name))
+            values = getattr(analysis.responses, name)
+            dataset = file.create_dataset(name, values.shape, values.dtype)
+            for rows in blocks(len(values), values[:1].size) if values.size else ():
+                dataset[rows] = values[rows]
             dataset.attrs["unit"] = unit.replace("\0", "")
