@@ -12,6 +12,7 @@ from cuffwave._errors import InputError
 from cuffwave._numerics import Floats, Ints
 
 LOST_SAMPLES = "BAD_lost_samples"  # MNE leaves out what is annotated as BAD
+ELECTRICAL_ROLES = ("eeg", "emg", "ecg", "eog")  # other programs' channel types have these names
 _MAX_SPANS = 1000
 
 
@@ -128,6 +129,11 @@ class SessionFields(TypedDict):
     events: tuple[Event, ...]
     subject: NotRequired[str]
     started: NotRequired[datetime | None]
+
+
+def rate_from_step(step_s: float) -> float:
+    """In Hz, without the rounding error of the division."""
+    return float(f"{1 / step_s:.12g}")
 
 
 def scatter(values: Floats, positions: Ints, length: int) -> Floats:

@@ -4,12 +4,13 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 _WORD = r"(?:train(?:ing)?|test(?:ing)?|(?:r|run|ses|session|day|block)[-_ ]?\d+)"
 # What follows a person's name in a file's: s01_train, S001R03, anna-day2.
 _RUN_SUFFIX = re.compile(rf"(?:[-_. ]+|(?<=\d)){_WORD}(?![a-z]).*", re.IGNORECASE)
 _ONLY_RUN = re.compile(rf"(?:{_WORD}[-_. ]*)+\d*", re.IGNORECASE)
+_ABOUT_DATA = re.compile(r"(raw[-_ ]?)?(s?emg|eeg|data|csv|raw)|(trial|rep)[-_ ]?\d+", re.I)
 
 
 def person_path(source: str | Path) -> Path:
@@ -37,6 +38,16 @@ def named_person(source: str | Path) -> str:
     """The person, only if the name stands before such a word: `monday.edf` names nobody."""
     stem = base_name(source)
     return "" if stem == Path(source).stem or _ONLY_RUN.fullmatch(stem) else stem
+
+
+def is_about_data(name: str) -> bool:
+    """Whether a file or folder is called by what it holds, as in `raw_emg`, and not by whose."""
+    return _ABOUT_DATA.fullmatch(name) is not None
+
+
+def file_name(source: str) -> str:
+    """The last part of a path with either kind of slash, as a model may store another system's."""
+    return PureWindowsPath(source).name
 
 
 def short_names(paths: Sequence[Path]) -> list[str]:

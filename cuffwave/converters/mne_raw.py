@@ -7,11 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from cuffwave._channels import LOST_SAMPLES, Channel, Event, SessionFields, gap_events
+from cuffwave._channels import (
+    ELECTRICAL_ROLES,
+    LOST_SAMPLES,
+    Channel,
+    Event,
+    SessionFields,
+    gap_events,
+)
 from cuffwave._errors import InputError, require_extra
 
 _VOLTS = {"V": 1.0, "mV": 1e-3, "µV": 1e-6, "μV": 1e-6, "uV": 1e-6, "nV": 1e-9}
-_ROLES = ("eeg", "emg", "ecg", "eog")  # MNE's channel types have the same names
 _MARK = "cuffwave "  # starts the description, which holds the units and roles
 
 
@@ -30,7 +36,9 @@ def to_mne(
     samples = np.full((len(channels), max(len(c.samples) for c in channels)), np.nan)
     for row, channel in zip(samples, channels, strict=True):
         row[: len(channel.samples)] = channel.samples * _VOLTS.get(channel.unit, 1.0)
-    kinds = [c.role if c.role in _ROLES and c.unit in _VOLTS else "misc" for c in channels]
+    kinds = [
+        c.role if c.role in ELECTRICAL_ROLES and c.unit in _VOLTS else "misc" for c in channels
+    ]
     info = mne.create_info([c.name for c in channels], channels[0].rate_hz, kinds)
     info["description"] = _MARK + json.dumps({c.name: [c.unit, c.role] for c in channels})
     if subject:
@@ -60,7 +68,7 @@ def from_mne(raw: Any) -> SessionFields:
     ):
         name = facts["ch_name"]
         stated = "" if kind == "stim" else units.get(facts["unit"], "")
-        unit, role = own.get(name, (stated, kind if kind in _ROLES else ""))
+        unit, role = own.get(name, (stated, kind if kind in ELECTRICAL_ROLES else ""))
         samples = row / _VOLTS.get(unit, 1.0)
         channels.append(
             Channel(name=name, samples=samples, rate_hz=raw.info["sfreq"], unit=unit, role=role)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cuffwave._channels import ELECTRICAL_ROLES
 from cuffwave._errors import InputError, require_extra
 from cuffwave._numerics import Floats, Ints
 from cuffwave.drivers.adapter import Adapter, parse_role, reject_emulator_options
@@ -19,7 +20,6 @@ from cuffwave.drivers.transport.ports import READ_WAIT_S
 
 _TEXTS = ("serial_port", "mac_address", "ip_address", "serial_number", "other_info", "file")
 _NUMBERS = ("ip_port", "ip_protocol", "timeout")
-_ROLES = ("eeg", "emg", "ecg", "eog")
 # What a package number means differs from board to board. These count to 256, in these steps.
 _COUNTER_STEPS = {"synthetic": 1, "cyton": 1, "cyton_daisy": 2}
 _COUNTER_WRAP = 256
@@ -124,10 +124,10 @@ def channel_specs(layout: Mapping[str, Any], unit: str, role: str) -> dict[int, 
     """By row. A row that may be several things is EEG if BrainFlow names its electrode."""
     eeg_rows, eeg_names = layout.get("eeg_channels", []), layout.get("eeg_names", "").split(",")
     names = dict(zip(eeg_rows, eeg_names, strict=True)) if len(eeg_names) == len(eeg_rows) else {}
-    rows = sorted({row for kind in _ROLES for row in layout.get(f"{kind}_channels", [])})
+    rows = sorted({row for kind in ELECTRICAL_ROLES for row in layout.get(f"{kind}_channels", [])})
     specs: dict[int, ChannelSpec] = {}
     for row in rows:
-        kinds = [kind for kind in _ROLES if row in layout.get(f"{kind}_channels", [])]
+        kinds = [kind for kind in ELECTRICAL_ROLES if row in layout.get(f"{kind}_channels", [])]
         own = role if role in kinds else kinds[0] if len(kinds) == 1 or names.get(row) else ""
         number = 1 + sum(spec.role == own for spec in specs.values())
         name = (own == "eeg" and names.get(row)) or f"{own.upper() or 'ch'}{number}"

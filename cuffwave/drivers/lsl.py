@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cuffwave._channels import ELECTRICAL_ROLES
 from cuffwave._errors import InputError, require_extra
 from cuffwave._input import warn
 from cuffwave._numerics import Floats
@@ -19,7 +20,6 @@ _SEARCH_S, _SEARCHES = 1.0, 4
 _CONNECT_S = 5.0
 _BUFFER_S = 60
 _PULL_SAMPLES = 1024
-_ROLES = ("eeg", "emg", "ecg", "eog")
 _MICROVOLTS = {
     **dict.fromkeys(("v", "volt"), 1e6),
     **dict.fromkeys(("mv", "millivolt"), 1e3),
@@ -108,7 +108,7 @@ def parse_channel(
     """A channel from its label, type and unit, and what its values are multiplied by."""
     kind = (fields["type"] or stream_type).casefold()
     # A trigger in a stream of EEG has a type of its own, and keeps its values.
-    is_signal = not fields["type"] or kind in (*_ROLES, "exg")
+    is_signal = not fields["type"] or kind in (*ELECTRICAL_ROLES, "exg")
     if role and is_signal and not (fields["type"] and kind in ("ecg", "eog")):
         kind = role
     stated = unit if unit and is_signal else fields["unit"]
@@ -116,7 +116,7 @@ def parse_channel(
     spec = ChannelSpec(
         name=fields["label"] or f"ch{number}",
         unit="µV" if factor else stated,
-        role=kind if kind in _ROLES else "",
+        role=kind if kind in ELECTRICAL_ROLES else "",
         limits=(-math.inf, math.inf),
     )
     return spec, factor or 1.0

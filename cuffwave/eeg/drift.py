@@ -9,7 +9,7 @@ from scipy.linalg import helmert
 
 from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.eeg.filters import BANDS_HZ
-from cuffwave.learning.transforms import matrix_function, upper_triangle
+from cuffwave.learning.transforms import inverse_root, matrix_function, upper_triangle
 
 BANDS = len(BANDS_HZ) + 1
 FLOOR = 0.01  # of the usual power: gives full rank to channels that are bridged or sum to zero
@@ -62,7 +62,7 @@ class Recentring(_Follower):
     _MEMORY, _START = 120, 2  # in observed windows
 
     def __init__(self, electrodes: int, usual: Floats | None) -> None:
-        super().__init__(np.empty(0) if usual is None else _whitener(usual))
+        super().__init__(np.empty(0) if usual is None else inverse_root(usual))
         self._electrodes, self._usual, self._count = electrodes, usual, 0
         self._recent = np.empty(0)
 
@@ -88,7 +88,7 @@ class Recentring(_Follower):
                 self._recent[: self._START], self._count = self._usual, self._START
         self._recent[self._count % self._MEMORY] = value
         self._count += 1
-        return _whitener(usual_covariance(self._recent[: self._count]))
+        return inverse_root(usual_covariance(self._recent[: self._count]))
 
 
 class RestingLevel(_Follower):
@@ -110,10 +110,6 @@ class RestingLevel(_Follower):
         self._recent.append(float(value))
         trust = len(self._recent) / (len(self._recent) + self._START)
         return np.asarray(trust * max(0.0, resting_level(self._recent) - self._trained))
-
-
-def _whitener(covariances: Floats) -> Floats:
-    return matrix_function(lambda values: values**-0.5, covariances)
 
 
 def _log_halfway(values: Floats) -> Floats:

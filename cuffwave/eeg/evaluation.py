@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from cuffwave._errors import InputError
 from cuffwave._numerics import Bools, one_blas_thread
+from cuffwave._people import file_name
 from cuffwave.eeg.descriptives import Descriptives
 from cuffwave.eeg.epochs import Epochs
 from cuffwave.eeg.features import FeatureCache
@@ -403,7 +403,7 @@ def _result(
 ) -> _MethodResult:
     """`fitted` has each fold's stages, and the windows that they are tested on."""
     parts = [_test_fold(cache, stages, test) for stages, test in fitted]
-    files = [PureWindowsPath(recording.source).name for recording in cache.epochs.recordings]
+    files = [file_name(recording.source) for recording in cache.epochs.recordings]
     windows, trials = (pd.concat([part[n] for part in parts], ignore_index=True) for n in (0, 1))
     for table in (windows, trials):
         table.insert(0, "recording", [files[run] for run in table.pop("run")])

@@ -1,13 +1,13 @@
 """A person's labelled recordings: their checks, and the form in which a model stores them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
 
 from cuffwave._errors import InputError
 from cuffwave._input import warn
+from cuffwave._people import file_name
 from cuffwave.eeg.channels import (
     HAND_AREAS,
     drop_dead_channels,
@@ -107,7 +107,7 @@ def _level(session: Session) -> float:
 def strip_session(session: Session, names: Sequence[str]) -> Session:
     """Only these channels and the trials; of the file's path, only its name."""
     channels = tuple(channel for channel in session.channels if channel.name in names)
-    name = PureWindowsPath(session.source).name  # which takes either kind of slash
+    name = file_name(session.source)
     return Session(channels=channels, events=session.events, source=name)
 
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from itertools import groupby
-from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import pandas as pd
 
 from cuffwave._errors import InputError
 from cuffwave._numerics import Floats, Ints, one_blas_thread
+from cuffwave._people import file_name
 from cuffwave.emg import control
 from cuffwave.emg.channels import Layout
 from cuffwave.emg.features import FLAT
@@ -450,7 +450,7 @@ def _test_fold(
         for model in models
     ]
     for recording, own in groupby(fold[1], lambda number: person.trials[number].recording):
-        name = PureWindowsPath(recording.source).name or person.name
+        name = file_name(recording.source) or person.name
         tell = partial(_note, told, name)
         stream = start_stream(models, adapt=adapt, unknown=unknown, tell=tell)
         for number in own:
@@ -487,7 +487,7 @@ def _row(model: Model, person: Person, number: int) -> dict[str, Any]:
     return {
         "method": model.method,
         "subject": person.name,
-        "recording": trial.recording.source.replace("\\", "/").rpartition("/")[2],
+        "recording": file_name(trial.recording.source),
         "trial": number,
         "onset_s": trial.event.onset_s,
         "duration_s": trial.event.duration_s,

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from cuffwave._errors import InputError
 from cuffwave._notebook import card
 from cuffwave._numerics import one_blas_thread
+from cuffwave._people import file_name
 from cuffwave.emg.evaluation import require_distinct, settings_of
 from cuffwave.emg.model import start_stream
 from cuffwave.emg.targets import Targets, pieces
@@ -167,7 +168,7 @@ def _test_fold(
         starts = np.concatenate([p.starts(windowing) for p in fold[1] if p.recording is recording])
         columns = {
             "subject": subject,
-            "recording": PureWindowsPath(recording.source).name,
+            "recording": file_name(recording.source),
             "time_s": np.repeat((starts + windowing.length) / windowing.rate_hz, len(names)),
             "target": np.tile(names, len(starts)),
             "measured": targets.at_ends(recording, starts, windowing).ravel(),

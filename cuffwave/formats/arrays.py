@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cuffwave._channels import rate_from_step
 from cuffwave._errors import InputError
 from cuffwave._input import unique_names, warn
 from cuffwave._limits import require_channels
@@ -254,7 +255,7 @@ def _rates_hz(signal: _Variable, settings: list[_Variable]) -> dict[str, float]:
     for step in _nearest(signal, _STEP, scalars):
         unit = next((_texts(v)[0] for v in settings if v.name == f"{step.name}_units"), "")
         if seconds := SECONDS_PER_UNIT.get(unit.casefold() or "s"):
-            rate_hz = float(f"{1 / (step.number * seconds):.12g}")
+            rate_hz = rate_from_step(step.number * seconds)
             if unit or rate_hz >= MIN_INFERRED_RATE_HZ:
                 rates_hz[step.name] = rate_hz
     return rates_hz

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from cuffwave._channels import rate_from_step
 from cuffwave._errors import InputError
 from cuffwave._input import Hints, unique_names, warn
 from cuffwave._limits import require_channels
@@ -82,5 +83,5 @@ def _header(text: Table) -> tuple[float, list[str], list[str], int]:
         count = int(next(lines, "").partition(" ")[0])
         require_channels(count)
         described = list(islice(lines, 2 * count))
-    rate_hz = float(f"{1000 / float(interval[1].replace(',', '.')):.12g}")
+    rate_hz = rate_from_step(float(interval[1].replace(",", ".")) / 1000)
     return rate_hz, described[::2], described[1::2], above + 2 + 2 * count

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cuffwave._channels import ELECTRICAL_ROLES
 from cuffwave._errors import InputError
 from cuffwave._input import sibling_file, unique_names, warn
 from cuffwave._limits import require_channels, require_events, require_samples
@@ -18,7 +19,6 @@ from cuffwave.formats.mat_file import Arrays, number_of, records_of, text_of
 from cuffwave.sessions import Channel, Event, Session
 
 _FIELDS = ("nbchan", "pnts", "srate", "data")
-_ROLES = ("eeg", "emg", "ecg", "eog")
 _BOUNDARY = "boundary"  # where data were cut out; its duration is that of what is gone
 _SAMPLE = np.dtype("<f4")
 
@@ -76,7 +76,13 @@ def to_session(path: Path, found: Arrays) -> Session:
     names = unique_names(path, labels)  # the nameless are called as MNE calls them
     kinds = (text_of(place, "type").lower() for place in places)
     channels = (
-        Channel(name=name, samples=row, rate_hz=rate_hz, unit="µV", role=kind * (kind in _ROLES))
+        Channel(
+            name=name,
+            samples=row,
+            rate_hz=rate_hz,
+            unit="µV",
+            role=kind * (kind in ELECTRICAL_ROLES),
+        )
         for name, row, kind in zip(names, rows, kinds, strict=True)
     )
     events = _events(path, records_of(fields, "event"), rate_hz)

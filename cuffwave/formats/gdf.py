@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from cuffwave._channels import rate_from_step
 from cuffwave._errors import InputError, require_extra
 from cuffwave._input import capture_log, decode_text, unique_names, warn
 from cuffwave._limits import require_channels, require_events, require_samples
@@ -61,7 +62,7 @@ def read(path: Path) -> Session:
     for name, unit, count, row in zip(names, header.units, header.counts, rows, strict=True):
         # MNE interpolates slower signals to the fastest rate, through the samples that they have.
         step = 1 if fastest % count else fastest // count
-        rate_hz = float(f"{fastest / step / header.record_s:.12g}")
+        rate_hz = rate_from_step(step * header.record_s / fastest)
         if fastest % count:
             warn(path, f"channel {name!r} is resampled to {rate_hz:g} Hz.")
         channels.append(Channel(name=name, samples=row[::step], rate_hz=rate_hz, unit=unit))

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cuffwave._channels import rate_from_step
 from cuffwave._errors import InputError
 from cuffwave._input import Hints, unique_names, warn
 from cuffwave._numerics import Floats
@@ -198,7 +199,7 @@ def _block(path: Path, text: _Text) -> _Block:
     leading = _leading_columns(text, table, len(titles), interval_s)
     titles = titles or [""] * (_filled_width(table) - leading)
     columns = table.T[leading : leading + len(titles)]
-    rate_hz = float(f"{1 / interval_s:.12g}")
+    rate_hz = rate_from_step(interval_s)
     channels = [
         Channel(name=name, samples=samples, rate_hz=rate_hz, unit=_unit(text, n))
         for n, (name, samples) in enumerate(zip(unique_names(path, titles), columns, strict=True))

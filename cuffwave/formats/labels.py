@@ -13,15 +13,14 @@ from cuffwave._errors import InputError
 from cuffwave._input import Hints, warn
 from cuffwave._limits import require_events
 from cuffwave._numerics import Floats, Ints
-from cuffwave._people import person_folder, short_names
+from cuffwave._people import is_about_data, person_folder, short_names
+from cuffwave.formats.triggers import CODE_SLACK
 from cuffwave.sessions import Channel, Event, Session, name_key
 from cuffwave.sessions.labels import LABEL_ROLE
 
-_CODE_SLACK = 0.05  # what scaling to 16 bits and back leaves of a whole number
 _FEW_RUNS, _MOST_RUNS_A_SECOND = 20, 20.0
 _SHORTEST_RUN_S = 0.2
 _EXAMPLE = "'R_{repeat}_C_{label}.csv'"
-_PLAIN_FOLDER = re.compile(r"(raw[-_ ]?)?(s?emg|eeg|data|csv|raw)|(trial|rep)[-_ ]?\d+", re.I)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +66,7 @@ class NamePattern:
         for _ in re.findall(r"[/\\]", self.text.removeprefix("./")):
             top = top.parent
         folder = person_folder(top)
-        while _PLAIN_FOLDER.fullmatch(folder.name):
+        while is_about_data(folder.name):
             folder = person_folder(folder)
         return folder
 
@@ -175,7 +174,7 @@ def held_codes(channel: Channel) -> Floats:
 def _is_whole(samples: Floats) -> bool:
     known = samples[np.isfinite(samples)]
     # Only beside a code of 1 or more is a small value a rounded 0, and not a signal in volts.
-    slack = _CODE_SLACK if np.abs(known).max(initial=0.0) > 0.5 else 0.0
+    slack = CODE_SLACK if np.abs(known).max(initial=0.0) > 0.5 else 0.0
     return bool((np.abs(known - np.rint(known)) <= slack).all())
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cuffwave._channels import ELECTRICAL_ROLES
 from cuffwave._errors import InputError
 from cuffwave._input import reading, unique_names, warn
 from cuffwave._limits import require_channels, require_samples
@@ -15,7 +16,6 @@ from cuffwave.formats.segments import Segments, place_segments
 from cuffwave.sessions import Channel, Session, hdf5
 
 _RATE, _COUNTER = "sampling rate", "nSeq"
-_ROLES = ("eeg", "emg", "ecg", "eog")
 
 
 def is_recording(path: Path) -> bool:
@@ -61,7 +61,7 @@ def _signals(path: Path, board: Any, is_one_of_many: bool) -> list[tuple[Channel
     for name in sorted(analog, key=lambda name: (len(name), name)):
         port = name.replace("channel_", "A" if is_bitalino else "CH")
         sensor = _text(analog[name], "sensor").lower()[:3]
-        role = sensor if sensor in _ROLES else ""
+        role = sensor if sensor in ELECTRICAL_ROLES else ""
         columns.append((_text(analog[name], "label") or port, role, _column(analog[name])))
     digital = ((name, "", _column(hdf5.member(pins, name))) for name in pins)
     columns += (pin for pin in digital if pin[2].size and np.ptp(pin[2]))

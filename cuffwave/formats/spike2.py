@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cuffwave._channels import rate_from_step
 from cuffwave._errors import InputError, require_extra
 from cuffwave._input import capture_log, unique_names, warn
 from cuffwave._limits import require_events, require_samples
@@ -65,7 +66,7 @@ def _waveforms(file: Any, size_bytes: int) -> list[Segments]:
                         samples=file.get_analogsignal_chunk(0, part, stream_index=n)[:, 0]
                         * facts["gain"]
                         + facts["offset"],
-                        rate_hz=_rate_hz(1 / facts["sampling_rate"]),
+                        rate_hz=rate_from_step(1 / facts["sampling_rate"]),
                         unit=str(facts["units"]).strip(),
                     ),
                 )
@@ -96,10 +97,6 @@ def _first_text(padded: str) -> str:
 def _coded(title: str, code: int) -> str:
     is_key = title == "Keyboard" and 32 < code < 127
     return f"{title} {chr(code) if is_key else code}"
-
-
-def _rate_hz(interval_s: float) -> float:
-    return float(f"{1 / interval_s:.12g}")
 
 
 def _channel_structs(found: Variables | Arrays) -> dict[str, Arrays]:
@@ -143,7 +140,7 @@ def _exported_waveform(struct: Arrays) -> Segments:
     channel = Channel(
         name=text_of(struct, "title"),
         samples=values,
-        rate_hz=_rate_hz(interval_s),
+        rate_hz=rate_from_step(interval_s),
         unit=text_of(struct, "units"),
     )
     if "times" not in struct:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cuffwave._channels import rate_from_step
 from cuffwave._errors import InputError, require_extra
 from cuffwave._input import Hints, capture_log, unique_names, warn
 from cuffwave._limits import require_channels, require_samples
@@ -47,9 +48,7 @@ def read(path: Path, rate_hz: float | None, hints: Hints) -> Session:
         ]
     )
     channels = (
-        Channel(
-            name=name, samples=c[:], rate_hz=float(f"{1 / _step_s(c, None):.12g}"), unit=_unit(c)
-        )
+        Channel(name=name, samples=c[:], rate_hz=rate_from_step(_step_s(c, None)), unit=_unit(c))
         for name, c in zip(unique_names(path, waveforms), waveforms.values(), strict=True)
     )
     pieces = zip(starts_s - starts_s.min(), channels, strict=True)

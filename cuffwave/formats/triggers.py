@@ -15,7 +15,7 @@ _MAX_RATE_HZ = 20.0
 # Noise comes in bursts; an experiment's triggers seldom follow each other this closely.
 _CLOSE_S, _MAX_CLOSE_SHARE = 0.05, 0.05
 _RESTING_SHARE = 0.75
-_CODE_SLACK = 0.05  # what scaling to 16 bits and back leaves of a whole number
+CODE_SLACK = 0.05  # what scaling to 16 bits and back leaves of a whole number
 
 
 def is_trigger_name(name: str) -> bool:
@@ -37,7 +37,7 @@ def find_events(path: Path, channel: Channel, *, is_digital: bool) -> tuple[Even
     if not is_digital:
         close = np.sum(np.diff(onsets_s) < max(_CLOSE_S, 2.5 / channel.rate_hz))
         is_noise |= bool(close > max(_FEW, _MAX_CLOSE_SHARE * len(onsets)))
-        is_noise |= bool(np.abs(channel.samples[rows] - codes).max() > _CODE_SLACK)
+        is_noise |= bool(np.abs(channel.samples[rows] - codes).max() > CODE_SLACK)
         is_noise |= bool(codes.min() < 0)
     if is_noise:
         warn(path, f"channel {channel.name!r} holds no clean codes, and gives no events.")

@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 
 from cuffwave._errors import InputError
 from cuffwave._input import warn
 from cuffwave._numerics import Floats
-from cuffwave._people import named_person, person_folder, person_path
+from cuffwave._people import file_name, is_about_data, named_person, person_folder, person_path
 from cuffwave.learning.recordings import name_of
 from cuffwave.sessions import Channel, Session, name_key
 from cuffwave.sessions.labels import is_rest
@@ -21,7 +21,7 @@ Files = tuple[list[Session], list[Session]]  # to train on, and to test on
 FileNames = Mapping[str, tuple[str, ...]]  # under "training" and "test"
 
 # Where several files or folders have such a name, the folders above them are the people.
-_NOBODY = re.compile(r"s?emg|eeg|data|raw|signals?|session|recordings?|gestures|motions", re.I)
+_NOBODY = re.compile(r"signals?|session|recordings?|gestures|motions", re.I)
 _PROBES = 512
 _ROUNDING = 0.01  # of a channel's usual swing; a copy in another format differs by less
 
@@ -51,7 +51,8 @@ def _name_people(
     }
     while True:
         shared = {name for name, n in Counter(p.name for p in set(paths.values())).items() if n > 1}
-        if not (generic := set(filter(_NOBODY.fullmatch, shared))):
+        generic = {name for name in shared if is_about_data(name) or _NOBODY.fullmatch(name)}
+        if not generic:
             break
         paths = {each: person_folder(p) if p.name in generic else p for each, p in paths.items()}
     doubtful = shared & {p.name for each, p in paths.items() if not named_person(each.source)}
@@ -83,7 +84,7 @@ def check_subjects(sessions: Sequence[Session], known: Sequence[str] = ()) -> tu
 
 def file_names(training: Sequence[Session], test: Sequence[Session]) -> FileNames:
     return {
-        side: tuple(PureWindowsPath(name_of(each)).name for each in own)  # takes either slash
+        side: tuple(file_name(name_of(each)) for each in own)
         for side, own in (("training", training), ("test", test))
     }
 

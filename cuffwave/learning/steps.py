@@ -145,6 +145,11 @@ def require_feature_shape(X: Floats, fitted: Floats) -> Floats:
     return X
 
 
+def escape_braces(label: object) -> str:
+    """For a note, in which a number in braces stands for a channel's name."""
+    return str(label).replace("{", "{{").replace("}", "}}")
+
+
 def collect_notes(estimator: Any) -> Iterator[str]:
     """Those of a step, or of every step of a pipeline."""
     for _, step in getattr(estimator, "steps", ()):

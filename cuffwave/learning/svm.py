@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.learning import splits
-from cuffwave.learning.steps import IMPORTING, Classifier, quiet_solvers, softmax
+from cuffwave.learning.steps import IMPORTING, Classifier, escape_braces, quiet_solvers, softmax
 
 _FOLDS = 3
 _SEARCH_ROWS = 700
@@ -181,7 +181,7 @@ class SvmTree(_Svm, stored_as="svm-tree"):
     """
 
     def notes(self) -> list[str]:
-        names = [str(label).replace("{", "{{").replace("}", "}}") for label in self.classes_]
+        names = [escape_braces(label) for label in self.classes_]
         for left, right in self.forks_:
             names.append(f"({names[left]} | {names[right]})")
         return [*super().notes(), f"The tree, in which the nearest meet first: {names[-1]}."]

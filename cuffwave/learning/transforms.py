@@ -86,7 +86,7 @@ def geometric_mean(matrices: Floats) -> Floats:
     """The matrix about which their logarithms cancel. Importing pyRiemann for it takes a second."""
     mean, share, before = matrices.mean(axis=0), 1.0, np.inf
     for _ in range(_MAX_ITERATIONS):
-        whitener = _inverse_root(mean)
+        whitener = inverse_root(mean)
         gradient = matrix_function(np.log, whitener @ matrices @ whitener).mean(axis=0)
         size, root = float(np.linalg.norm(gradient)), mean @ whitener
         if size > 0.9 * before:  # whole steps overshoot when the matrices lie far apart
@@ -97,7 +97,7 @@ def geometric_mean(matrices: Floats) -> Floats:
     return np.asarray(mean)
 
 
-def _inverse_root(matrix: Floats) -> Floats:
+def inverse_root(matrix: Floats) -> Floats:
     return matrix_function(lambda values: values**-0.5, matrix)
 
 
@@ -105,7 +105,7 @@ class TangentSpace(Transformer, stored_as="tangent-space"):
     """Maps positive definite (n, size, size) to (n, size (size + 1) / 2), about their mean."""
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
-        self.whitener_ = _inverse_root(geometric_mean(np.asarray(X, dtype=np.float64)))
+        self.whitener_ = inverse_root(geometric_mean(np.asarray(X, dtype=np.float64)))
         return self
 
     def transform(self, X: ArrayLike) -> Floats:

@@ -28,8 +28,7 @@ def interval(score: Score) -> str:
     return f"{percent(score.low)} to {percent(score.high)}"
 
 
-def with_interval(score: Score) -> str:
-    return f"{percent(score.value)} ({interval(score)})"
+with_interval = Score.in_percent
 
 
 def score_figure(

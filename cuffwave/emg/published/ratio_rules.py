@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_non_negative
 
 from cuffwave._numerics import Bools, Floats, Ints
 from cuffwave.emg.published.features import log_floors
-from cuffwave.learning.steps import Classifier, require_feature_shape
+from cuffwave.learning.steps import Classifier, escape_braces, require_feature_shape
 
 _LEAST_SD = 0.05  # of a log ratio; it keeps a few equal windows from looking certain
 _MOST_WEIGHT = 5.0
@@ -91,7 +91,7 @@ class VarianceRatioRules(Classifier, stored_as="emg-variance-ratio-rules"):
         return np.asarray(worst / worst.sum(axis=1, keepdims=True))
 
     def notes(self) -> list[str]:
-        labels = [str(label).replace("{", "{{").replace("}", "}}") for label in self.classes_]
+        labels = [escape_braces(label) for label in self.classes_]
         limits = ", ".join(
             f"{{{channel}}} above {limit:.3g}"
             for channel, limit in enumerate(self.active_above_)

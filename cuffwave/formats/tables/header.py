@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cuffwave._channels import rate_from_step
 from cuffwave._errors import InputError
 from cuffwave._limits import require_channels
 from cuffwave.converters.cells import (
@@ -109,7 +110,7 @@ class Header:
         self.names, self.units = [name for name, _ in headings], [unit for _, unit in headings]
         shared_hz = positive(self.facts.get("rate", ""))
         self.rates_hz = [
-            positive(rate) or (float(f"{1 / s:.12g}") if (s := positive(step)) else shared_hz)
+            positive(rate) or (rate_from_step(s) if (s := positive(step)) else shared_hz)
             for _, rate, step in zip(
                 names, self.cells("rates"), self.cells("intervals"), strict=False
             )
