@@ -114,12 +114,12 @@ def throughput() -> Iterator[Row]:
     samples = np.array([channel.samples for channel in test.channels])
     windows = len(model.decider().feed(samples))
     timer = timeit.Timer(lambda: model.decider().feed(samples), timer=time.process_time)
-    for group, repeats, least in (("HTD", 20, 1), ("LS9", 1, 3)):
+    for group, turns, repeats, least in (("HTD", 4, 8, 1), ("LS9", 1, 2, 3)):
         request = {"group": group, "shape": [1000, 10, 200], "repeats": repeats}
         own_hz = peer_hz = 0.0
-        for _ in range(3):
+        for _ in range(turns):
             with threadpool_limits(1):
-                own_hz = max(own_hz, windows / min(timer.repeat(6, 1)))
+                own_hz = max(own_hz, windows / min(timer.repeat(8, 1)))
             peer_hz = max(peer_hz, 1000 / run_peer("libemg_features", LIBEMG, request))
         figure = (
             f"Features and decision, 10 channels ({own_hz:,.0f} windows/s), over LibEMG's "
@@ -191,8 +191,6 @@ def _with_each_channel(name: str, factor: float) -> np.ndarray:
 
 BENCHMARKS = (default, libemg, bursts, published, speed, throughput)
 
-if __name__ == "__main__":  # the quick rows alone
-    print(*(row.markdown() for row in throughput()), sep="\n")
 DETAILS = (
     "confidence",
     "turned over",
@@ -201,3 +199,6 @@ DETAILS = (
     "named rightly",
     "whole command",
 )
+
+if __name__ == "__main__":  # the quick rows alone
+    print(*(row.markdown() for row in throughput()), sep="\n")

@@ -1,6 +1,7 @@
 """Array types, the decorator for compiled loops, and work on all cores."""
 
 import logging
+import math
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -112,6 +113,13 @@ class _BlasLimit:
 
 
 _blas_limit = _BlasLimit()
+
+
+def aligned(*shape: int) -> Floats:
+    """An empty array that starts on a cache line, so that no SIMD load straddles two."""
+    size = math.prod(shape)
+    spare = np.empty(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 def one_blas_thread(function: _Function) -> _Function:

@@ -8,7 +8,6 @@ import timeit
 from pathlib import Path
 
 import numpy as np
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 
 def extractor():
@@ -34,6 +33,8 @@ def rows(path: str, group: str) -> tuple[np.ndarray, list[str]]:
 
 
 def accuracy(known: str, unseen: str, group: str) -> float:
+    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
     return LinearDiscriminantAnalysis().fit(*rows(known, group)).score(*rows(unseen, group))
 
 

@@ -6,7 +6,7 @@ from threading import Lock
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import inv
 
 from cuffwave._errors import InputError
@@ -60,25 +60,27 @@ class SwapAwareLda(Step, stored_as="emg-swap-aware-lda"):
 
     def scores(self, rows: Floats) -> Floats:
         """Each class's log likelihood, less a constant, under its likeliest wiring."""
-        columns = np.multiply(rows.T, self.gain_[:, None], order="C")
-        best = plain = self.weights_.T @ columns + self.offsets_[:, None]
-        pulled = self.precision_ @ columns.astype(np.float32)
+        plain = (rows @ (self.gain_[:, None] * self.weights_) + self.offsets_).T
+        # What a swap costs is worked out in single precision, as `precision_` is stored.
+        columns = np.multiply(rows.T, self.gain_[:, None], order="C", dtype=np.float32)
+        pulled, least = self.precision_ @ columns, np.full(plain.shape, np.inf, dtype=np.float32)
         for flipped, among, own_terms in self._swaps:
             own = columns[flipped]
             terms = own_terms @ own
             distance = terms[: len(own)] - pulled[among]
-            gained = np.einsum("fn,fn->n", own, distance) + terms[len(own) :]
-            best = np.maximum(best, plain - 2 * gained - _SWAP_COST)
-        return np.asarray(best.T)
+            least = np.minimum(least, np.einsum("fn,fn->n", own, distance) + terms[len(own) :])
+        return np.asarray((plain - np.minimum(2 * least + _SWAP_COST, 0.0)).T)
 
     @cached_property
-    def _swaps(self) -> list[tuple[Ints, Ints, Floats]]:
+    def _swaps(self) -> list[tuple[Ints, Ints, NDArray[np.float32]]]:
         """Each channel's features, their rows of the precision, and their part of the model."""
         swaps = []
         for flipped in self.turned_[: 1 if len(self.turned_) == 2 else None]:
             among = flipped[self.turned_.any(axis=0)]
             own_terms = np.vstack((self.precision_[among][:, flipped], self.weights_[flipped].T))
-            swaps.append((np.flatnonzero(flipped), np.flatnonzero(among), own_terms))
+            swaps.append(
+                (np.flatnonzero(flipped), np.flatnonzero(among), own_terms.astype(np.float32))
+            )
         return swaps
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from cuffwave._errors import InputError
-from cuffwave._numerics import Bools, Floats, Ints, kernel, kernel_part
+from cuffwave._numerics import Bools, Floats, Ints, aligned, kernel, kernel_part, lean_kernel
 
 AMPLITUDES = 7
 LEVEL = 1  # among the measures, the place of what `levels` gives
@@ -124,7 +124,10 @@ def _taper_and_bands(samples: int, rate_hz: float) -> tuple[Floats, Ints]:
 
 def covariances(windows: Floats, rate_hz: float) -> Floats:
     """Of the channels and their delayed copies, which adds how potentials travel between them."""
-    return _covariances(_plain(windows), max(1, round(_COPY_DELAY_S * rate_hz)))
+    _, channels, samples = windows.shape
+    # Padded with zeros, so that SIMD leaves no rest to add one by one.
+    (copies := aligned(2, channels, -(-samples // 32) * 32)).fill(0.0)
+    return _covariances(_plain(windows), max(1, round(_COPY_DELAY_S * rate_hz)), *copies)
 
 
 @kernel_part
@@ -176,7 +179,7 @@ def _amplitudes(rows: Floats, taper: Floats, found: Floats) -> NDArray[np.float3
     return tapered
 
 
-@kernel
+@lean_kernel
 def _band_amplitudes(parts: NDArray[np.float32], edges: Ints, samples: int, found: Floats) -> None:
     """Fill the rest of `found` from spectra whose real and imaginary parts alternate."""
     for number in range(len(parts)):
@@ -188,12 +191,10 @@ def _band_amplitudes(parts: NDArray[np.float32], edges: Ints, samples: int, foun
 
 
 @kernel
-def _covariances(windows: Floats, delay: int) -> Floats:
+def _covariances(windows: Floats, delay: int, late: Floats, early: Floats) -> Floats:
     count, channels, samples = windows.shape
     found = np.empty((count, 2 * channels, 2 * channels))
     x, n = np.empty(samples), samples - delay
-    padded = -(-n // 32) * 32  # with zeros, so that SIMD leaves no rest to add one by one
-    late, early = np.zeros((channels, padded)), np.zeros((channels, padded))
     for window in range(count):
         for i in range(channels):
             _centre(windows[window, i], x)
@@ -203,7 +204,7 @@ def _covariances(windows: Floats, delay: int) -> Floats:
         for i in range(channels):
             for j in range(i + 1):
                 lates = earlies = ahead = behind = 0.0
-                for t in range(padded):
+                for t in range(late.shape[1]):
                     lates += late[i, t] * late[j, t]
                     earlies += early[i, t] * early[j, t]
                     ahead += late[i, t] * early[j, t]

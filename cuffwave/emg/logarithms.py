@@ -8,7 +8,7 @@ step for several at once. Only their lower triangles are used.
 
 import numpy as np
 
-from cuffwave._numerics import Floats, Ints, kernel
+from cuffwave._numerics import Floats, Ints, aligned, lean_kernel
 from cuffwave.learning.transforms import matrix_function
 
 _SIDE_BY_SIDE = 128  # matrices, so that the work stays in the processor's cache
@@ -26,8 +26,8 @@ def log_entries(matrices: Floats, floor: float, rows: Ints, columns: Ints) -> Fl
         lower = np.maximum(rows, columns), np.minimum(rows, columns)
         for first in range(0, count, _SIDE_BY_SIDE):
             own = slice(first, first + _SIDE_BY_SIDE)
-            a = np.divide(matrices[own].transpose(1, 2, 0), floor, order="C")
-            vectors, work = np.empty_like(a), np.empty((5, *a.shape[1:]))
+            a, vectors, work = (aligned(n, size, len(matrices[own])) for n in (size, size, 5))
+            np.multiply(matrices[own].transpose(1, 2, 0), 1 / floor, out=a)
             _reflect(a, vectors, work, True)
             _sum_inverses(a, _SHIFTS, _WEIGHTS, work)
             _reflect(a, vectors, work, False)
@@ -51,7 +51,7 @@ def _trapezoid_rule() -> tuple[Floats, Floats]:
 _SHIFTS, _WEIGHTS = _trapezoid_rule()
 
 
-@kernel
+@lean_kernel
 def _reflect(a: Floats, vectors: Floats, work: Floats, forwards: bool) -> None:
     """Make (size, size, n) tridiagonal and keep the reflections in `vectors`, or else undo them.
 
@@ -98,7 +98,7 @@ def _reflect(a: Floats, vectors: Floats, work: Floats, forwards: bool) -> None:
                     a[i, j, n] -= v[i, n] * w[j, n] + w[i, n] * v[j, n]
 
 
-@kernel
+@lean_kernel
 def _sum_inverses(a: Floats, shifts: Floats, weights: Floats, work: Floats) -> None:
     """Replace tridiagonal (size, size, n) by -sum(weight × inverse(a + (1 + shift) I)).
 
