@@ -1,7 +1,5 @@
 """The ``cuffwave`` command. Commands import what they need when they run, so help is quick."""
 
-import atexit
-import gc
 import sys
 import warnings
 from typing import Annotated
@@ -23,6 +21,7 @@ from cuffwave.cli import (
     vascular,
 )
 from cuffwave.cli.compiling import announce_compiling
+from cuffwave.cli.process import tune_process
 from cuffwave.cli.terminal import show_error, show_warning
 
 app = typer.Typer(
@@ -65,9 +64,7 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with status 2 and one message."""
     if arguments is None:  # the process is ours
-        # Importing the numerical libraries makes a million objects, and none is garbage.
-        gc.set_threshold(50_000)
-        atexit.register(gc.freeze)
+        tune_process("".join(sys.argv[1:2]))
         announce_compiling()
     with warnings.catch_warnings():
         for about_code in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):

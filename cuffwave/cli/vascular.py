@@ -8,6 +8,7 @@ import typer
 from cuffwave.cli.analysis_options import EditsFile, Folder, flags_given, load_edits, with_choices
 from cuffwave.cli.compiling import search_compiled_meanwhile
 from cuffwave.cli.options import EventsFile, Force, Rate, Recording, with_hints
+from cuffwave.cli.process import resume_collecting
 from cuffwave.cli.terminal import progress_bar, show_result, show_warning
 
 if TYPE_CHECKING:
@@ -75,6 +76,7 @@ def _report_beats(table: "BeatTable", edits: "Edits", output: Path, *, force: bo
     from cuffwave.reports.vascular.beat_table import in_brief
     from cuffwave.sysid import analyse_beats
 
+    resume_collecting()
     analysis = analyse_beats(table, edits=edits)
     report = write_vascular(analysis, output, overwrite=force)
     _show(analysis.warnings, in_brief(analysis), report)
@@ -86,6 +88,7 @@ def _analyse_and_report(session: "Session", output: Path, *, force: bool, **choi
         from cuffwave.reports.vascular.findings import in_brief
         from cuffwave.sysid import analyse
 
+        resume_collecting()
         analysis = analyse(session, progress=lambda step, done: show(step, 0.85 * done), **choices)
         show("Writing the report", 0.85)
         report = write_vascular(analysis, output, overwrite=force)
