@@ -2,7 +2,7 @@
 
 Each person comes twice, and the treatment shortens the transit time by 3 ms. Change the numbers
 to see how many people you need. Virtual people vary less than real ones, so take that as the
-fewest. The report goes to rehearsal/report/.
+fewest. The recordings and their design go to rehearsal/.
 """
 
 from dataclasses import replace
@@ -39,4 +39,4 @@ print(
     f"Planted {PLANTED_MS:.1f} ms, and found {found['estimate']:.1f} ms "
     f"(95 % interval {found['low']:.1f} to {found['high']:.1f}): {found['verdict']}."
 )
-cuffwave.reports.write_study(study, folder / "report")
+print("For the full report, run: cuffwave study --design rehearsal/design.csv -o report")

@@ -30,10 +30,6 @@ PUBLIC = {
     if not inspect.ismodule(value := getattr(module, name))
 }
 
-# Names whose docstrings are not complete yet.
-TO_DO = """
-""".split()  # noqa: SIM905
-
 public_names = pytest.mark.parametrize("name", PUBLIC)
 
 
@@ -87,8 +83,6 @@ def test_the_docstring_is_complete(name):
     faults = list((faults_of_class if inspect.isclass(thing) else faults_of_call)(thing))
     if ">>> " not in sections(thing).get("Examples", ""):
         faults.append("no Examples")
-    if faults and name in TO_DO:
-        pytest.xfail("; ".join(faults))
     assert not faults
 
 
