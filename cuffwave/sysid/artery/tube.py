@@ -17,6 +17,7 @@ _LOWEST, _HIGHEST = np.array([0.002, -0.5, -np.inf]), np.array([0.25, 0.98, np.i
 _LONGEST_STEP = np.array([0.004, 0.15, 0.004])
 _WORST_MISFIT = 0.25
 _MODEL_ERROR = 0.02  # no artery is quite a tube, so no frequency counts as exact
+_TIE = 1.01  # misfits within this ratio are as good as each other
 _ROUNDS = 12
 _SETTLED = 1e-4 * _LONGEST_STEP
 
@@ -88,7 +89,12 @@ def _search(
     found = _fit(
         values[rows], weights[rows], jw, start.reshape(-1, 3), loads[tried], drags[tried], free
     )
-    best = np.median(found[:, 3].reshape(len(grid), -1), axis=1).argmin()
+    found = found.reshape(len(grid), -1, 4)
+    misfit = np.median(found[..., 3], axis=1)
+    # Several starts often reach the same fit here, but a far one leads some other beats astray.
+    tied = (misfit <= _TIE * misfit.min()) & (grid[:, 1:] == grid[misfit.argmin(), 1:]).all(axis=1)
+    moved_s = np.abs(found[..., 0] - start[..., 0]).mean(axis=1)
+    best = np.where(tied, moved_s, np.inf).argmin()
 
     def fit(rows: slice) -> Floats:
         load, drag = (np.broadcast_to(each[best], values[rows].shape) for each in (loads, drags))
