@@ -55,7 +55,8 @@ def _entry(module: str, name: str) -> str:
     """Show only the methods that a class's docstring lists, since only those are promised."""
     docstring = inspect.getdoc(getattr(importlib.import_module(module), name)) or ""
     section = re.search(r"^Methods\n-+\n(.*?)(?=^\w[\w ]*\n-+$|\Z)", docstring, re.M | re.S)
-    methods = re.findall(r"^\w+", section[1], re.M) if section else []
+    lines = re.findall(r"^\w+(?:, \w+)*", section[1], re.M) if section else []
+    methods = [method for line in lines for method in line.split(", ")]
     options = {"members": methods or False, "inherited_members": methods}
     return f"::: {module}.{name}\n    options: {options}"
 
