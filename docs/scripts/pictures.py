@@ -62,7 +62,6 @@ def study(page: Page) -> None:
 
 def emg(page: Page) -> None:
     open_report(page, "report")
-    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     save(figure(page, "confusion-0-window"), "pictures/confusion.png")
 
 
@@ -81,11 +80,7 @@ def workbench(page: Page) -> None:
         page.get_by_text("More", exact=True).click()
         page.locator("input[name=speed]").fill("5")
         page.get_by_role("button", name="Start recording").click()
-        while not page.locator("#continue").is_visible():
-            page.locator("#yes:visible, #continue:visible").wait_for()
-            if page.locator("#yes").is_visible():
-                page.locator("#yes").click()
-                page.wait_for_timeout(2000)
+        page.locator("#yes").click()
         page.locator("#continue").click()
         page.locator("#phase", has_text="valsalva").wait_for()
         page.wait_for_timeout(1500)

@@ -196,7 +196,7 @@ def _rejection(evaluation: Evaluation) -> Iterator[Block]:
             trace = figures.line(method, colour, x=x, y=y, mode="lines+markers", **shown)
             traces.append(figures.in_column(place, trace))
     # Or the axis of a flat curve would reach 101 or −1 %.
-    share: dict[str, Any] = {"autorangeoptions": {"clipmin": -0.2, "clipmax": 100.2}}
+    share: dict[str, Any] = {"autorangeoptions": {"clipmin": -0.05, "clipmax": 100.05}}
     axes = [
         (figures.axis("Windows rejected", "%"), figures.axis(title, "%", **share))
         for title in panels.values()
