@@ -46,9 +46,10 @@ class OrderGrid:
         return self.na[1] + self.nb[1]
 
     @property
-    def shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, int, int]:
         """How many values of na, nb and nk are tried."""
-        return tuple(high - low + 1 for low, high in (self.na, self.nb, self.nk))
+        na, nb, nk = self.na, self.nb, self.nk
+        return na[1] - na[0] + 1, nb[1] - nb[0] + 1, nk[1] - nk[0] + 1
 
     def as_array(self) -> Ints:
         return np.array([self.na, self.nb, self.nk], dtype=np.int64)

@@ -47,14 +47,17 @@ class Models:
         )
 
     def __getitem__(self, rows: Ints | Bools | slice) -> Self:
-        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+        return type(self)(*(getattr(self, name)[rows] for name in _COLUMNS))
 
     def put(self, rows: Bools, others: Self) -> None:
         """Replace these rows by models from a grid that is no larger."""
         self.a[rows], self.b[rows] = 0.0, 0.0
-        for column in fields(self):
-            source = getattr(others, column.name)
-            getattr(self, column.name)[(rows, *map(slice, source.shape[1:]))] = source
+        for name in _COLUMNS:
+            source = getattr(others, name)
+            getattr(self, name)[(rows, *map(slice, source.shape[1:]))] = source
+
+
+_COLUMNS = [column.name for column in fields(Models)]
 
 
 def search(
@@ -78,17 +81,17 @@ def search(
     """
     work = _Workspace(y, u, windows, grid, constant, memory)
     for batch, trusted in work.batches():
-        for row in np.flatnonzero(~trusted).tolist():
+        for row in (row for row, has_losses in enumerate(trusted.tolist()) if not has_losses):
             table, length = work.tables[row], work.lengths[row]
             _losses_by_qr(table, length, work.orders, work.losses[row], table.copy(), *work.scratch)
-        work.choose(penalties[batch], max_radius, into[batch])
+        work.choose(penalties, max_radius, into, batch)
 
 
 def compile_ahead() -> None:
     """Compile the kernel that takes longest, or load it. The first search then starts sooner."""
     grid, nothing = OrderGrid((1, 1), (1, 1), (0, 0)), np.empty(0)
     work = _Workspace(nothing, nothing, np.empty((0, 2), np.int64), grid, True, 0)
-    work.choose(np.empty((0, 3)), 1.0, Models.blank(0, grid))
+    work.choose(np.empty((0, 3)), 1.0, Models.blank(0, grid), slice(0))
 
 
 def require_quick(
@@ -103,17 +106,17 @@ def require_quick(
         return
     (_, na), (_, nb), (nk, last_nk) = grid.na, grid.nb, grid.nk
     lags, pairs = _lags(grid), grid.shape[0] * grid.shape[2]
-    samples = float(np.diff(windows).mean())
+    samples = sum(stop - start for start, stop in windows.tolist()) / len(windows)
     by_gram = lags**2 * (samples + na + lags / 3 * bool(memory)) / 2 + pairs * nb**3 / 6
     by_qr = (pairs * nb**2 + 2 * na * lags) * (samples + lags * bool(memory))
     each = repeats * len(windows)
+    if each * (by_gram + by_qr) <= MOST_OPERATIONS:
+        return
+    # The largest model shows which windows will need QR, which costs far more.
+    largest = OrderGrid((na, na), grid.nb, ((nk + last_nk) // 2,) * 2)
+    trial = _Workspace(y, u, windows[:windows_a_task], largest, constant, memory)
+    share = float(np.concatenate([~trusted for _, trusted in trial.batches()]).mean())
     each /= min(cores(), math.ceil(each / windows_a_task))
-    share = 0.0
-    if each * (by_gram + by_qr) > MOST_OPERATIONS:
-        # The largest model shows which windows will need QR, which costs far more.
-        largest = OrderGrid((na, na), grid.nb, ((nk + last_nk) // 2,) * 2)
-        trial = _Workspace(y, u, windows[:windows_a_task], largest, constant, memory)
-        share = float(np.concatenate([~trusted for _, trusted in trial.batches()]).mean())
     require_few_operations(each * (by_gram + share * by_qr), [grid], len(windows))
 
 
@@ -132,11 +135,12 @@ class _Workspace:
     def __init__(
         self, y: Floats, u: Floats, windows: Ints, grid: OrderGrid, constant: bool, memory: int
     ) -> None:
-        if len(windows) and (windows.min() < grid.history or windows.max() > min(len(y), len(u))):
+        spans, first, end = windows.tolist(), grid.history, min(len(y), len(u))
+        if not all(first <= start <= stop <= end for start, stop in spans):
             raise IndexError("A window reaches outside the signals.")
         self.y, self.u, self.windows, self.orders = y, u, windows, grid.as_array()
         self.constant, self.memory, lags = constant, memory, _lags(grid)
-        width = int((windows[:, 1] - windows[:, 0]).max(initial=0)) + lags * bool(memory)
+        width = max((stop - start for start, stop in spans), default=0) + lags * bool(memory)
         largest = max(lags * max(width, lags), math.prod(grid.shape))
         count = max(1, min(len(windows), _BATCH_VALUES // largest))
         self.tables, self.lengths = np.empty((count, lags, width)), np.empty(count, np.int64)
@@ -144,14 +148,14 @@ class _Workspace:
         terms = grid.most_coefficients + 2
         self.scratch = np.empty((terms, width)), np.empty((terms, lags))
 
-    def choose(self, penalties: Floats, max_radius: float, into: Models) -> None:
-        """Fill `into` with the best models of the current batch."""
+    def choose(self, penalties: Floats, max_radius: float, into: Models, batch: slice) -> None:
+        """Fill these rows of `into` with the best models of the current batch."""
         count, _, terms, delays = self.losses.shape
         _choose(
             self.tables, self.lengths, self.means, self.orders, self.losses.reshape(count, -1),
-            terms, delays, penalties, float(max_radius), *self.scratch,
+            terms, delays, penalties[batch], float(max_radius), *self.scratch,
             np.empty(len(self.scratch[0]), np.int64),
-            *(getattr(into, column.name) for column in fields(into)),
+            *[getattr(into, name)[batch] for name in _COLUMNS],
         )  # fmt: skip
 
     def batches(self) -> Iterator[tuple[slice, Bools]]:
