@@ -66,14 +66,17 @@ _DECISIONS = {
 _TRACKED = _DECIDED + rb",[^\n]+\n(?:[^\n]*\n)*?[^,\n]*,[^,\n]*,tracking,,"  # of any regression
 
 
-def require_apart(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """Refuse an output that is an input, under whatever name or link."""
+def inputs_among(outputs: Iterable[Path], inputs: Iterable[Path]) -> list[Path]:
+    """The outputs that are also inputs, under whatever name or link."""
     kept = set(map(_identity, inputs)) - {None}
-    for output in outputs:
-        if _identity(output) in kept:
-            raise InputError(
-                f"{output} is also an input, which is never replaced. Choose another output name."
-            )
+    return [output for output in outputs if _identity(output) in kept]
+
+
+def require_apart(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    if both := inputs_among(outputs, inputs):
+        raise InputError(
+            f"{both[0]} is also an input, which is never replaced. Choose another output name."
+        )
 
 
 def require_replaceable(

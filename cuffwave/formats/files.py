@@ -1,8 +1,10 @@
 """Read, write and convert recordings, whatever their format."""
 
 import math
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Unpack
@@ -10,7 +12,8 @@ from typing import Unpack
 from cuffwave._errors import InputError
 from cuffwave._input import Hints, reading, warn
 from cuffwave._limits import require_channels, require_events
-from cuffwave._ownership import require_apart, require_replaceable
+from cuffwave._output import atomic_file
+from cuffwave._ownership import inputs_among, require_apart, require_replaceable
 from cuffwave.formats import folders, joining, registry
 from cuffwave.formats.labels import Labelling
 from cuffwave.formats.tables import csv_export, events_table
@@ -164,8 +167,8 @@ def write(session: Session, path: AnyPath, *, overwrite: bool = False) -> tuple[
     path : str or path
         Its suffix chooses the format: .h5 for a session file, or .csv, .edf or .bdf.
     overwrite : bool
-        Whether files that exist may be replaced. A file that `session` was read from is
-        replaced only if cuffwave wrote it: another program's holds more than a session does.
+        Whether files that exist may be replaced. If `session` was read from another program's
+        file of that name, that is first copied to ``NAME.original``, with a warning.
 
     Returns
     -------
@@ -182,7 +185,8 @@ def write(session: Session, path: AnyPath, *, overwrite: bool = False) -> tuple[
     """
     path = Path(path)
     suffix = _output_suffix(path)
-    _spare_inputs(session, path)
+    if overwrite:
+        _back_up_inputs(session, path)
     if suffix == ".csv":
         return csv_export.write(session, path, overwrite=overwrite)
     if suffix in (".edf", ".bdf"):
@@ -195,14 +199,19 @@ def write(session: Session, path: AnyPath, *, overwrite: bool = False) -> tuple[
     return (path,)
 
 
-def _spare_inputs(session: Session, path: Path) -> None:
-    """Another program's file holds more than its `Session` does, so it is never saved over."""
+def _back_up_inputs(session: Session, path: Path) -> None:
+    """Another program's file holds more than its `Session` does, so it must not be lost."""
     if not session.inputs or _is_own(path):
         return
     outputs = [path]
     if path.suffix.lower() == ".csv":
         outputs += [csv_export.sidecar_path(path), csv_export.events_path(path)]
-    require_apart(outputs[: 3 if session.events else 2], session.inputs)
+    for output in inputs_among(outputs, session.inputs):
+        names = (f"{output.name}.original{f'-{n}' if n > 1 else ''}" for n in count(1))
+        kept = next(each for each in map(output.with_name, names) if not each.exists())
+        with atomic_file(kept, overwrite=False) as copy:
+            shutil.copyfile(output, copy)
+        warn(output, f"it holds more than was read from it, so it is kept as {kept.name}.")
 
 
 def _is_own(path: Path) -> bool:

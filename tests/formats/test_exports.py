@@ -133,16 +133,17 @@ def test_an_edf_export_never_replaces_a_recording_of_the_same_name(tmp_path, is_
     assert path.read_bytes() == before
 
 
-def test_another_programs_file_is_not_replaced_by_what_was_read_from_it(tmp_path):
+def test_another_programs_file_is_kept_when_what_was_read_from_it_replaces_it(tmp_path):
     table, events, signals = (tmp_path / n for n in ("a.csv", "b_events.tsv", "a.edf"))
     table.write_text("time_s,ABP\n" + "".join(f"{n / 100},{n % 7}\n" for n in range(200)))
     events.write_text("onset\tduration\ttrial_type\tremark\n0\t1\trest\tcoughed\n")
     edfio.Edf([edfio.EdfSignal(np.arange(4.0), 2)]).write(signals)
     before = [path.read_bytes() for path in (table, events, signals)]
     for source, output in ((table, table), (signals, signals), (table, tmp_path / "b.csv")):
-        with pytest.raises(InputError, match="also an input"):
-            write(read(source, events=events), output, overwrite=True)
-    assert [path.read_bytes() for path in (table, events, signals)] == before
+        session = read(source, events=events)
+        with pytest.warns(DataWarning, match=r"kept as .*\.original"):
+            write(session, output, overwrite=True)
+    assert [Path(f"{path}.original").read_bytes() for path in (table, events, signals)] == before
 
 
 @pytest.mark.parametrize("name", ["s.h5", "s.csv", "s.edf"])
