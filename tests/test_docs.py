@@ -51,6 +51,8 @@ def test_the_code_runs(page, among_examples):
 @pytest.mark.parametrize("page", WALK_THROUGHS, ids=name_of)
 def test_a_walk_through_works_in_an_empty_folder(page, command, tmp_path, monkeypatch):
     def run(words):
+        if words[0] == "study":  # workers and print figures are slow, and have their own tests
+            words += ["--jobs", "1", "--no-figures"]
         finished = command(*words)
         assert finished.status == 0, f"{words}\n{finished.err}"
 
