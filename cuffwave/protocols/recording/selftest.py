@@ -109,6 +109,10 @@ class _Test:
         on_check: Callable[[Check], object],
         on_progress: Callable[[str], object],
     ) -> None:
+        # No recording needs it, and once the rig runs, so slow an import could miss a keep-alive.
+        from scipy.signal import welch
+
+        self._welch = welch
         self._rig, self._on_check, self._on_progress = rig, on_check, on_progress
         self.stage = "zero"
         self.checks: list[Check] = []
@@ -356,9 +360,7 @@ class _Test:
         return float(self._wait(0.3)[_static(cuff)].mean())
 
     def _band_rms(self, samples: Floats, band_hz: tuple[float, float]) -> Floats:
-        from scipy.signal import welch  # slow to import, and no recording needs it
-
-        hz, density = welch(samples, self._rig.rate_hz, nperseg=1024, detrend="linear")
+        hz, density = self._welch(samples, self._rig.rate_hz, nperseg=1024, detrend="linear")
         inside = (hz >= band_hz[0]) & (hz <= band_hz[1])
         return np.asarray(np.sqrt(density[:, inside].sum(axis=1) * hz[1]))
 

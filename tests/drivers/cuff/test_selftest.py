@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,6 +40,14 @@ def test_a_sound_rig_passes_and_sessions_keep_the_result(command, tmp_path):
     assert stored["passed"] is True
     assert stored["delay_ms"] == pytest.approx(0, abs=0.1)
     assert stored["gain"] == pytest.approx(1.02 * 0.99 / 1.01, abs=0.01)
+
+
+def test_the_slow_import_comes_before_the_rig_needs_its_keep_alive(monkeypatch):
+    with connect("cuff:sim", speed=math.inf) as rig:
+        monkeypatch.setitem(sys.modules, "scipy.signal", None)
+        with pytest.raises(ImportError):
+            selftest(rig)
+        assert rig.time_s == 0
 
 
 def test_each_poor_part_is_measured():
