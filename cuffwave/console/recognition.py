@@ -106,7 +106,9 @@ class Recognition:
     def view(self) -> dict[str, Any]:
         latest, cued = self._latest, self._scenes[-1].label if self._scenes else ""
         unknown = [cue for cue in self.cues if cue not in self._model.labels]
-        windows = self._windows.copy()  # the job's thread adds to them
+        # The job's thread adds to these.
+        windows, trials = self._windows.copy(), self._trials.copy()
+        trial_scores = self._trial_scores.copy()
         return {
             "label": latest["label"],
             "confidence": latest["confidence"],
@@ -121,8 +123,8 @@ class Recognition:
             "unknown_cues": unknown,
             "unscored": [sum(windows[cue] for cue in unknown), windows.total()],
             "scores": [(name, *counts) for name, counts in self._scores.items()],
-            "trials": [(name, d["label"], d["delay_s"]) for name, d in self._trials.items()],
-            "trial_scores": [(name, *counts) for name, counts in self._trial_scores.items()],
+            "trials": [(name, d["label"], d["delay_s"]) for name, d in trials.items()],
+            "trial_scores": [(name, *counts) for name, counts in trial_scores.items()],
             "error": plain(self._error),
         }
 
