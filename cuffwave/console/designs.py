@@ -61,7 +61,7 @@ def design_path(library: Library, name: str) -> Path:
 def load(library: Library, name: str) -> Table:
     """A file that was written by hand gets the covariates that the command would take."""
     file = read_design_file(library.existing(design_path(library, name).name))
-    used = [column for column, is_used in file.is_covariate.items() if is_used]
+    used = file.marked_covariates
     if not used:
         with suppress(InputError):
             used = list(check(library, file).covariates)
@@ -79,7 +79,7 @@ def save(library: Library, name: str, table: Table) -> DesignFile:
     settings = [c for c in COLUMNS if c not in _PEOPLE and any(row.get(c) for row in table.rows)]
     headings = [*_PEOPLE, *(f"{o.name} ({MARKS[o.adjust]})" for o in table.others), *settings]
     rows = [
-        [" ".join(row.get(column, "").split()) for column in (*_PEOPLE, *names, *settings)]
+        [_tidied(row.get(column, ""), column) for column in (*_PEOPLE, *names, *settings)]
         for row in table.rows
     ]
     lines = [Row(line, cells) for line, cells in enumerate([headings, *rows], _FIRST_LINE - 1)]
@@ -181,8 +181,12 @@ def parse_pasted(text: str) -> dict[str, Any]:
         file = from_rows(Path(), [Row(line, own) for line, own in enumerate(cells, 1)])
     except DesignError as error:
         raise InputError(f"What was pasted cannot be used. {error.problem}") from error
-    used = [column for column, is_used in file.is_covariate.items() if is_used]
-    return {"table": _table(file, used).model_dump()}
+    return {"table": _table(file, file.marked_covariates).model_dump()}
+
+
+def _tidied(cell: str, column: str) -> str:
+    """Runs of spaces become one, except in a file's name, which must stay the library's."""
+    return cell.strip() if column in ("recording", "events_file") else " ".join(cell.split())
 
 
 def _table(file: DesignFile, used: Sequence[str]) -> Table:

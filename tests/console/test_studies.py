@@ -131,3 +131,14 @@ def test_a_saved_table_comes_back_and_the_command_takes_its_covariates(tmp_path)
     assert designs.load(library, "s") == table
     plan = plan_study(None, file.path)
     assert (plan.covariates, list(plan.table.age), plan.warnings) == (("age",), [31, 45.5, 28], ())
+
+
+def test_a_recording_with_two_spaces_in_its_name_stays_in_the_design(tmp_path):
+    write(simulate([("rest", 5)], rate_hz=125, seed=0).session, tmp_path / "S01  rest.h5")
+    library = Library(tmp_path)
+    table = designs.Table(rows=[{"recording": "S01  rest.h5", "subject": " S  01"}])
+    designs.save(library, "pilot", table)
+    [row] = designs.load(library, "pilot").rows
+    assert (row["recording"], row["subject"]) == ("S01  rest.h5", "S 01")
+    design = designs.check(library, designs.save(library, "pilot", table))
+    assert [each.path.name for each in design.recordings] == ["S01  rest.h5"]

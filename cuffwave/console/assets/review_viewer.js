@@ -227,11 +227,11 @@ class Pane {
     this.pen.fillText(text, x, y, widest);
   }
 
-  dot(colour, x, y, radius, hollow = false) {
+  dot(colour, x, y, radius) {
     const { pen } = this;
     pen.beginPath();
     pen.arc(x, y, radius, 0, 2 * Math.PI);
-    Object.assign(pen, { fillStyle: colour, strokeStyle: colour, lineWidth: 1.5 })[hollow ? "stroke" : "fill"]();
+    Object.assign(pen, { fillStyle: colour }).fill();
   }
 
   // The lane of a channel. Lost samples leave a hole.

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 import pandas as pd
 
 from cuffwave.converters.cells import MISSING, is_clock, is_date
-from cuffwave.sysid.study.design_file import DesignError, DesignFile, spelling_key
+from cuffwave.sysid.study.design_file import DesignError, DesignFile, first_spellings, spelling_key
 
 _REMARK = re.compile(r"\b(notes?|comments?|remarks?|description|name|initials|id|no|nr|row)\b")
 _TAKEN = ("phase", "measure", "value", "family", "floor")  # by the table of measures
@@ -31,7 +31,7 @@ def choose_covariates(
     `design` has a row for each recording, with its line in the file for an index.
     """
     if wanted is None:
-        wanted = [name for name in file.others if file.is_covariate.get(name)] or None
+        wanted = file.marked_covariates or None
     chosen = [_column(file, name) for name in wanted or ()]
     described, doubts = {}, {}
     for name in file.others:
@@ -76,8 +76,7 @@ def _values(file: DesignFile, design: pd.DataFrame, name: str) -> pd.Series:
     numbers = [file.number_format(name).value(cell) for cell in given]
     is_word = [number is None or not math.isfinite(number) for number in numbers]
     if 2 * sum(is_word) >= max(1, len(given)):
-        first: dict[str, str] = {}
-        values = cells.map(lambda c: first.setdefault(spelling_key(c), c), na_action="ignore")
+        values = cells.map(first_spellings(given).get, na_action="ignore")
     elif any(is_word):
         line = given.index[is_word][0]
         raise file.fault(

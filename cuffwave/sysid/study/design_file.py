@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,6 +66,11 @@ class DesignFile:
         """The columns that may be covariates."""
         return [column for column in self.columns if column not in COLUMNS]
 
+    @property
+    def marked_covariates(self) -> list[str]:
+        """The columns whose headings ask to be adjusted for."""
+        return [column for column in self.others if self.is_covariate.get(column)]
+
     def fault(self, problem: str, line: int = 0, column: str = "") -> DesignError:
         return DesignError(problem, self.path, line, column)
 
@@ -79,6 +84,14 @@ class DesignFile:
 def spelling_key(text: str) -> str:
     """The same for `Cold pressor`, `cold_pressor` and `cold  pressor `."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text)).strip().casefold()
+
+
+def first_spellings(
+    names: Iterable[str], key: Callable[[str], str] = spelling_key
+) -> dict[str, str]:
+    """For each name, the first of them that has the same key."""
+    first: dict[str, str] = {}
+    return {name: first.setdefault(key(name), name) for name in names}
 
 
 def read_design_file(path: Path, hints: Hints | None = None) -> DesignFile:

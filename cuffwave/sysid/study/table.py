@@ -1,13 +1,13 @@
 """The rows of all recordings as one table, and the part of it that may be averaged."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from cuffwave.formats.folders import Recording
 from cuffwave.sysid.study.design import FACTORS, Design
-from cuffwave.sysid.study.design_file import spelling_key
+from cuffwave.sysid.study.design_file import first_spellings
 from cuffwave.sysid.study.measures import BY_COLUMN
 from cuffwave.sysid.study.rows import CHANGES, COLUMNS, MANOEUVRES
 from cuffwave.sysid.study.task import Digest
@@ -19,10 +19,8 @@ def design_table(design: Design, digests: Mapping[Recording, Digest]) -> pd.Data
     if design.table is not None:
         return design.table.reindex(names).reset_index()
     codes = [digest.subject or recording.person for recording, digest in digests.items()]
-    subjects, level = (
-        _spellings(codes, str.casefold),
-        pd.Categorical([""] * len(codes), ordered=True),
-    )
+    subjects = first_spellings(codes, str.casefold)
+    level = pd.Categorical([""] * len(codes), ordered=True)
     columns = {"subject": [subjects[code] for code in codes]} | dict.fromkeys(FACTORS, level)
     return pd.DataFrame(columns, index=names).reset_index()
 
@@ -52,7 +50,7 @@ def table_of(digests: Mapping[Recording, Digest], design: pd.DataFrame) -> pd.Da
 def phase_spellings(digests: Iterable[Digest]) -> dict[str, str]:
     """Labels such as `Cold pressor` and `cold_pressor` are one phase, spelt as it first was."""
     labels = ["", *(row["phase"] for digest in digests for row in digest.rows)]
-    return _spellings(labels, spelling_key)
+    return first_spellings(labels)
 
 
 def pooled(table: pd.DataFrame) -> pd.DataFrame:
@@ -79,8 +77,3 @@ def manoeuvres_of(table: pd.DataFrame) -> pd.DataFrame:
     found = by_subject(table).agg(["count", "mean", "std", "min", "max"]).T
     found = found.rename(columns={"count": "subjects", "std": "sd"}).astype({"subjects": int})
     return found[found["subjects"] > 0].rename_axis("measure").reset_index()
-
-
-def _spellings(names: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
-    first: dict[str, str] = {}
-    return {name: first.setdefault(key(name), name) for name in names}
