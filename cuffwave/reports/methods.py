@@ -347,8 +347,7 @@ def _baroreflex(every: _Recordings) -> Iterator[str]:
 def _own_tests(account: Account) -> Iterator[str]:
     if tested := [name for key, name in _CONTRASTED.items() if key in account.get("tested", ())]:
         rests = _either(
-            f"“{spoken(label)}”" if label else "the beats outside the phases"
-            for label in account["against"]
+            f"“{spoken(label)}”" if label else wording.UNTAGGED_REST for label in account["against"]
         )
         yield (
             f"Phases were compared with {rests} in {_listed(tested)}, by the difference of means "

@@ -117,7 +117,6 @@ def per_event(time_s: Floats, values: Floats, *, near_only: bool = False) -> Spe
         "kind": "events",
         "time_s": pack(time_s, _EVENT_STEP_S),
         "values": pack(values, step, most_bytes=_SERIES_BYTES),
-        "bands": not near_only,
         "near_only": near_only,
     }
 

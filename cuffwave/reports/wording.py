@@ -1,7 +1,9 @@
 """Numbers as a reader wants them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+UNTAGGED_REST = "the time before the first phase"  # what stands for a rest that has no label
 
 
 def number(value: float, decimals: int = 1, *, signed: bool = False) -> str:
@@ -38,6 +40,16 @@ def with_interval(
 def spoken(identifier: str) -> str:
     """A stored name such as "cold_pressor", as a reader would write it."""
     return identifier.replace("_", " ")
+
+
+def capital(text: str) -> str:
+    """For the start of a line. A name such as pNN50 stays as it is."""
+    return text if text[1:2].isupper() else text[:1].upper() + text[1:]
+
+
+def printable(lines: Iterable[str]) -> str:
+    """For the terminal, which would obey the control characters in a user's label."""
+    return "\n".join("".join(filter(str.isprintable, line)) for line in lines)
 
 
 def counted(count: int, noun: str) -> str:

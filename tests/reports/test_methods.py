@@ -81,6 +81,11 @@ def test_an_instrument_is_said_to_be_corrected_only_if_it_was(full):
     assert text.count("(1)") == len(REASONS)
 
 
+def test_an_untagged_rest_is_the_time_before_the_first_phase(full):
+    text = draft_recording(account_of(full[0]) | {"against": [""]})
+    assert "compared with the time before the first phase" in text
+
+
 def test_provenance_has_the_checksums_and_no_folder(full):
     out = full[1]
     text = (out / "summary.json").read_text("utf-8")

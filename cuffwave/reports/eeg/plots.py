@@ -14,6 +14,7 @@ from cuffwave.eeg.stages import ROC_FALSE_POSITIVE_RATES
 from cuffwave.reports import figures, palette
 from cuffwave.reports.figures import literal
 from cuffwave.reports.page import Block, Figure, Spec, Text
+from cuffwave.reports.wording import capital
 from cuffwave.signals.electrodes import places_of
 
 _RISING = ((0, "#f3eee2"), (0.5, "#6aa5cd"), (1, "#17457a"))
@@ -69,7 +70,7 @@ def coupling(people: Mapping[str, Descriptives], classes: Sequence[str]) -> list
         figures.axis("", **names, tickangle=-90),
         figures.axis("", **names, autorange="reversed"),
     )
-    titles = "CMI during movement", literal(f"{second} against {first}".capitalize())
+    titles = "CMI during movement", literal(capital(f"{second} against {first}"))
     heads = figures.layout(380, **_scalp_axes(_SCALP_TITLES), showlegend=False)
     return [
         _figure(

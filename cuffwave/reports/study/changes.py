@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from cuffwave.reports.page import Block, Fold, Table
-from cuffwave.reports.study.names import capital, counted, phase_name, reference, with_unit
-from cuffwave.reports.wording import interval_cells, listed, p_value
+from cuffwave.reports.study.names import phase_name, reference, with_unit
+from cuffwave.reports.wording import capital, counted, interval_cells, listed, p_value
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.measures import BY_COLUMN
 

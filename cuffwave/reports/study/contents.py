@@ -75,7 +75,7 @@ def _files_and_settings(study: Study) -> Iterator[Block]:
 
 def _setting(name: str) -> str:
     stem, _, end = name.rpartition("_")
-    unit = {"hz": "Hz", "cm": "cm", "s": "s", "percent": "%"}.get(end, "")
+    unit = {"hz": "Hz", "cm": "cm", "s": "s", "ms": "ms", "percent": "%"}.get(end, "")
     return with_unit(spoken(stem if unit else name).replace("ecg", "ECG"), unit)
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from cuffwave.reports import figures, palette
 from cuffwave.reports.page import Block, Figure, Spec, Switch
-from cuffwave.reports.study.names import Cell, capital, cells_of, phase_name
+from cuffwave.reports.study.names import Cell, cells_of, phase_name
+from cuffwave.reports.wording import capital
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.measures import MEASURES, Measure
 from cuffwave.sysid.study.surfaces import STEP_S

@@ -12,9 +12,7 @@ from cuffwave.reports.page import Block, Fold, Table, Text
 from cuffwave.reports.study.changes import VERDICTS
 from cuffwave.reports.study.first_table import decimals_of
 from cuffwave.reports.study.names import (
-    capital,
     cells_of,
-    counted,
     level_name,
     name_of,
     phase_name,
@@ -22,7 +20,16 @@ from cuffwave.reports.study.names import (
     with_unit,
 )
 from cuffwave.reports.study.responses import mean_rows
-from cuffwave.reports.wording import decimals_for, interval_cells, listed, number, p_value, spoken
+from cuffwave.reports.wording import (
+    capital,
+    counted,
+    decimals_for,
+    interval_cells,
+    listed,
+    number,
+    p_value,
+    spoken,
+)
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.effects import ANY, FACTORS
 from cuffwave.sysid.study.measures import MEASURES

@@ -10,17 +10,9 @@ from cuffwave.reports.study.changes import change_sentences
 from cuffwave.reports.study.effects import Topic, effect_sentences
 from cuffwave.reports.study.first_table import decimals_of
 from cuffwave.reports.study.means import first_table
-from cuffwave.reports.study.names import (
-    capital,
-    cells_of,
-    counted,
-    counted_design,
-    name_of,
-    phase_name,
-    with_unit,
-)
+from cuffwave.reports.study.names import cells_of, counted_design, name_of, phase_name, with_unit
 from cuffwave.reports.study.responses import mean_rows, views_of
-from cuffwave.reports.wording import listed, number
+from cuffwave.reports.wording import capital, counted, listed, number, printable
 from cuffwave.sysid import Study
 from cuffwave.sysid.cautions import Caution
 from cuffwave.sysid.study.statistics import FEWEST_SUBJECTS
@@ -149,7 +141,7 @@ def in_brief(study: Study) -> str:
     means = first_table(study)
     columns = _means_by_cell(study, means) if study.is_split else ()
     lines = [f"{extent(study)}{reused}.", *columns, *sentences(study, means)]
-    return "\n".join("".join(filter(str.isprintable, line)) for line in lines)
+    return printable(lines)
 
 
 def _means_by_cell(study: Study, means: pd.DataFrame) -> Iterator[str]:

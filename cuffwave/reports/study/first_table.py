@@ -13,14 +13,13 @@ from cuffwave.reports.page import Block, Fold, Table
 from cuffwave.reports.study.means import MAIN
 from cuffwave.reports.study.names import (
     Cell,
-    capital,
     cells_of,
     counted_design,
     name_of,
     phase_name,
     with_unit,
 )
-from cuffwave.reports.wording import decimals_for, number, spoken
+from cuffwave.reports.wording import capital, decimals_for, number, spoken
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.measures import MEASURES, Measure
 

@@ -12,6 +12,7 @@ from scipy import special
 
 from cuffwave.reports.study.names import counted_design, phases_of
 from cuffwave.signals.series import winsorize
+from cuffwave.signals.sinus import SINUS
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.measures import MEASURES
 from cuffwave.sysid.study.surfaces import STEP_S
@@ -76,7 +77,7 @@ def time_courses(study: Study) -> pd.DataFrame:
     """Pressure, heart rate and transit time from each phase's start, as levels and as changes."""
     beats = study.beats[study.beats["accepted"]]
     # The interval that an ectopic beat cuts short is no heart rate.
-    is_cut = ~beats["normal"].astype(bool) & (beats["rhythm"] == "sinus")
+    is_cut = ~beats["normal"].astype(bool) & (beats["rhythm"] == SINUS)
     beats = beats.assign(heart_rate_bpm=beats["heart_rate_bpm"].mask(is_cut))
     stretch = ["phase", "repeat"]
     timed = beats.dropna(subset="time_in_phase_s")

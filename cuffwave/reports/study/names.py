@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from cuffwave.reports import palette
-from cuffwave.reports.wording import spoken
+from cuffwave.reports.wording import UNTAGGED_REST, capital, spoken
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.measures import Measure
 
@@ -74,7 +74,7 @@ def phase_name(study: Study, phase: str) -> str:
 
 
 def reference(against: str) -> str:
-    return spoken(against) if against else "the time before the first phase"
+    return spoken(against) if against else UNTAGGED_REST
 
 
 def name_of(measure: Measure) -> str:
@@ -84,12 +84,3 @@ def name_of(measure: Measure) -> str:
 
 def with_unit(name: str, unit: str) -> str:
     return capital(f"{name} ({unit})" if unit else name)
-
-
-def capital(text: str) -> str:
-    """For the start of a line. A name such as pNN50 stays as it is."""
-    return text if text[1:2].isupper() else text[:1].upper() + text[1:]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -13,8 +13,8 @@ import pandas as pd
 
 from cuffwave._ownership import PAGE
 from cuffwave.reports.page import Block, Fold, Link, Table, Text, plotly_js
-from cuffwave.reports.study.names import capital, counted, name_of, phase_name
-from cuffwave.reports.wording import duration, listed, spoken
+from cuffwave.reports.study.names import name_of, phase_name
+from cuffwave.reports.wording import capital, counted, duration, listed, spoken
 from cuffwave.sysid import Analysis, Study
 from cuffwave.sysid.study.measures import MEASURES
 

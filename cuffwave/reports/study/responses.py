@@ -12,16 +12,8 @@ import pandas as pd
 from cuffwave.reports import figures, palette
 from cuffwave.reports.page import Block, Figure, Spec, Switch
 from cuffwave.reports.study.first_table import decimals_of, recovery_note
-from cuffwave.reports.study.names import (
-    Cell,
-    capital,
-    cells_of,
-    name_of,
-    phase_name,
-    phases_of,
-    with_unit,
-)
-from cuffwave.reports.wording import number, with_interval
+from cuffwave.reports.study.names import Cell, cells_of, name_of, phase_name, phases_of, with_unit
+from cuffwave.reports.wording import capital, number, with_interval
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.measures import MEASURES, Measure
 

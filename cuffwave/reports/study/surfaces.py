@@ -11,8 +11,7 @@ from cuffwave._numerics import Floats
 from cuffwave.reports import figures, palette, scene
 from cuffwave.reports.page import Block, Figure, Fold, Spec, Switch, Text
 from cuffwave.reports.study.courses import grid
-from cuffwave.reports.study.names import capital, counted
-from cuffwave.reports.wording import spoken
+from cuffwave.reports.wording import capital, counted, spoken
 from cuffwave.sysid import Study
 from cuffwave.sysid.study.surfaces import LAGS_S, STEP_S, MeanSurface
 

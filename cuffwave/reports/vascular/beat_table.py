@@ -17,7 +17,7 @@ from cuffwave.reports.vascular.edits import edit_blocks, edits_summary
 from cuffwave.reports.vascular.summary import SUMMARY_VERSION, Summary
 from cuffwave.reports.vascular.trends import table_trends
 from cuffwave.reports.vascular.verdict import verdict, warnings_on
-from cuffwave.reports.wording import duration
+from cuffwave.reports.wording import duration, printable
 from cuffwave.sysid import BeatAnalysis
 
 
@@ -40,7 +40,7 @@ def summarise(analysis: BeatAnalysis) -> Summary:
 
 def in_brief(analysis: BeatAnalysis) -> str:
     """For the terminal."""
-    return "\n".join("".join(filter(str.isprintable, line)) for line in _sentences(analysis))
+    return printable(_sentences(analysis))
 
 
 def page_of(analysis: BeatAnalysis, record: Iterable[Block]) -> Page:

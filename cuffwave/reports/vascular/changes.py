@@ -9,7 +9,16 @@ from cuffwave.reports import figures, palette
 from cuffwave.reports.page import Block, Figure, Fold, Spec, Table, Text
 from cuffwave.reports.vascular import marks
 from cuffwave.reports.vascular.marks import gain_unit, impulse_unit, unit_of
-from cuffwave.reports.wording import decimals_for, interval_cells, listed, number, p_value, spoken
+from cuffwave.reports.wording import (
+    UNTAGGED_REST,
+    capital,
+    decimals_for,
+    interval_cells,
+    listed,
+    number,
+    p_value,
+    spoken,
+)
 from cuffwave.sysid import Analysis
 from cuffwave.sysid.artery.contrasts import UNEXPLAINED, Change, Contrast
 
@@ -64,7 +73,7 @@ def changes_figure(analysis: Analysis, height_px: int) -> Figure | None:
         return None
     items = [
         figures.Interval(
-            panel=_measure(analysis, name, capital=True),
+            panel=capital(_measure(analysis, name)),
             row=spoken(label),
             value=change.change,
             low=change.low,
@@ -76,7 +85,7 @@ def changes_figure(analysis: Analysis, height_px: int) -> Figure | None:
         for name in names
         if (change := found[name].get(label))
     ]
-    order = [_measure(analysis, name, capital=True) for name in names]
+    order = [capital(_measure(analysis, name)) for name in names]
     rests = marks.rest_named(tested[label] for label in largest)
     return figures.intervals(
         "changes",
@@ -117,7 +126,7 @@ def change_sentences(analysis: Analysis) -> Iterator[str]:
 def change_blocks(analysis: Analysis) -> Iterator[Block]:
     if analysis.distal:
         causes = [
-            f"{spoken(label).capitalize()}:{cause}"
+            f"{capital(spoken(label))}:{cause}"
             for label, contrast in analysis.contrasts.items()
             if (cause := _about_cause(contrast))
         ]
@@ -162,19 +171,18 @@ def _tested(contrast: Contrast) -> dict[str, Change]:
     return {name: each for name, each in contrast.changes.items() if not math.isnan(each.change)}
 
 
-def _measure(analysis: Analysis, name: str, *, capital: bool = False) -> str:
+def _measure(analysis: Analysis, name: str) -> str:
     unit = (
         gain_unit(analysis) if name == "peak_gain" else _UNITS.get(name, unit_of(analysis.proximal))
     )
-    words = _NAMES[name].capitalize() if capital else _NAMES[name]
-    return f"{words} ({unit})" if unit else words
+    return f"{_NAMES[name]} ({unit})" if unit else _NAMES[name]
 
 
 def _about_contrast(label: str, contrast: Contrast) -> str:
     transit = contrast.changes["transit_ms"]
     if math.isnan(transit.change):
         return f"“{label}” has too few usable beats, or its rest has, to test for a change."
-    against = f"“{contrast.against}”" if contrast.against else "the time before the first phase"
+    against = f"“{contrast.against}”" if contrast.against else UNTAGGED_REST
     low, high = (number(end_ms, signed=True) for end_ms in (transit.low, transit.high))
     interval = f"95 % interval {low} to {high}"
     others = [

@@ -10,7 +10,7 @@ from cuffwave.reports.vascular.manoeuvres import manoeuvre_sentences
 from cuffwave.reports.vascular.marks import level_decimals, unit_of
 from cuffwave.reports.vascular.pressure import pressure_sentences
 from cuffwave.reports.vascular.summary import Summary
-from cuffwave.reports.wording import decimals_for, number, spoken
+from cuffwave.reports.wording import decimals_for, number, printable, spoken
 from cuffwave.sysid import Analysis
 
 
@@ -38,7 +38,7 @@ def in_brief(analysis: Analysis) -> str:
         *manoeuvre_sentences(analysis),
         *autonomic_sentences(analysis.autonomic, analysis.manoeuvres.standing),
     )
-    return "\n".join("".join(filter(str.isprintable, line)) for line in lines)
+    return printable(lines)
 
 
 def instrument_sentences(analysis: Analysis) -> Iterator[str]:

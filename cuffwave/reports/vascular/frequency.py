@@ -59,7 +59,7 @@ def frequency_responses(analysis: Analysis) -> Figure:
             **figures.columns([(x, gain), (x, figures.axis("Phase angle", "degrees"))]),
             showlegend=True,
             shapes=[
-                _grey_zone(axis, low_hz, high_hz)
+                figures.shade(low_hz, high_hz, palette.GREY) | {"xref": axis}
                 for axis in ("x", "x2")
                 for low_hz, high_hz in ((0, heart_hz), (_PULSE_BAND_TOP_HZ, top_hz))
                 if low_hz < high_hz
@@ -90,18 +90,3 @@ def _groups(analysis: Analysis) -> list[tuple[str, str, Bools]]:
         for label, colour in colours.items()
         if label in labels
     ]
-
-
-def _grey_zone(axis: str, low_hz: float, high_hz: float) -> Spec:
-    return {
-        "type": "rect",
-        "xref": axis,
-        "yref": "paper",
-        "x0": low_hz,
-        "x1": high_hz,
-        "y0": 0,
-        "y1": 1,
-        "fillcolor": palette.translucent(palette.GREY, 0.12),
-        "line": {"width": 0},
-        "layer": "below",
-    }

@@ -10,7 +10,7 @@ from cuffwave._numerics import Bools, Floats
 from cuffwave.reports import palette
 from cuffwave.reports.page import Spec
 from cuffwave.reports.timeline import event_spans, spans
-from cuffwave.reports.wording import listed, spoken
+from cuffwave.reports.wording import UNTAGGED_REST, listed, spoken
 from cuffwave.sessions import Channel, Event
 from cuffwave.signals.sinus import Kind
 from cuffwave.sysid import Analysis, BeatAnalysis
@@ -68,7 +68,7 @@ def table_courses(analysis: BeatAnalysis) -> list[tuple[int, str, str, Floats]]:
 def rest_named(contrasts: Iterable[Contrast]) -> str:
     """What these phases are compared with."""
     labels = dict.fromkeys(each.against for each in contrasts)
-    return listed([f"“{spoken(n)}”" if n else "the time before the first phase" for n in labels])
+    return listed([f"“{spoken(n)}”" if n else UNTAGGED_REST for n in labels])
 
 
 def duration_s(analysis: Analysis) -> float:
