@@ -133,3 +133,4 @@ def _growth(lengths: str, short: Cost, long: Cost) -> Iterator[Row]:
 
 
 BENCHMARKS = (waiting, long_recordings)
+DETAILS = ("^Time, ", "^Memory, ", "Peak memory")
