@@ -1,5 +1,6 @@
 """The operator at a terminal. Drawing has its own thread, so a stuck window stops nothing."""
 
+import math
 import sys
 import threading
 from collections import deque
@@ -11,6 +12,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from cuffwave.protocols.language.precautions import release_prompts
 from cuffwave.protocols.language.timeline import format_time
 from cuffwave.protocols.recording.keyboard import Keyboard
 from cuffwave.protocols.recording.operator import (
@@ -23,6 +25,7 @@ from cuffwave.protocols.recording.operator import (
     Status,
     assess_quality,
 )
+from cuffwave.sessions.session import Outcome
 
 _KEYS = {"q": Request.STOP, "e": Request.END_STEP, "m": Request.MARK}
 _KEY_HELP = "q stop and vent   e end this step   m marker"
@@ -62,6 +65,11 @@ class TerminalOperator(Operator):
 
     def notify(self, notice: str) -> None:
         self._lines.append(notice)
+
+    def stopping(self, outcome: Outcome) -> None:
+        if self._status and (tasks := self._status.scene.tasks):
+            subject, operator = release_prompts(tasks)
+            self.notify(f"Tell the subject: “{subject}” {operator}")
 
     def poll(self, *, waiting: bool) -> Request | None:
         key = self._keyboard.key().lower()
@@ -156,6 +164,8 @@ def _mouth(mouth: SignalQuality | None, target_mmhg: float | None) -> Text:
         return Text()
     if mouth is None:
         return Text(f"No sensor is fitted: hold {target_mmhg:g} mmHg on a mouth-pressure gauge.")
+    if not math.isfinite(mouth.level):
+        return Text("The mouth sensor gives no reading.", "yellow")
     excess_mmhg = mouth.level - target_mmhg
     advice = "blow harder" if excess_mmhg < 0 else "ease off"
     on_target = abs(excess_mmhg) <= _MOUTH_WITHIN_MMHG

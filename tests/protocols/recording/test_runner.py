@@ -18,7 +18,7 @@ from cuffwave.protocols.language.files import parse
 from cuffwave.protocols.recording.operator import Operator, Request
 from cuffwave.protocols.recording.recorder import Recorder
 from cuffwave.protocols.recording.runner import run_protocol
-from cuffwave.protocols.recording.terminal import screen
+from cuffwave.protocols.recording.terminal import TerminalOperator, screen
 from cuffwave.sessions.labels import events_by_task
 from cuffwave.signals.gaps import runs
 from cuffwave.sysid import analyse
@@ -158,6 +158,12 @@ def test_the_usual_strain_needs_no_second_question_and_the_screen_guides_it(lab)
     for words in ("0:10 left", "40 of 40 mmHg, on target", "faintness", "Next recovery", "q stop"):
         assert words in text
     assert "proximal: good distal: good ecg: good" in text
+
+    terminal, told = TerminalOperator(), []
+    terminal.show(status)
+    terminal.notify = told.append
+    terminal.stopping("aborted")
+    assert "Stop blowing. Breathe normally." in told[0]
 
 
 def test_a_failed_reading_is_told_and_the_protocol_goes_on(lab):
