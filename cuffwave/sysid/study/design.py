@@ -31,6 +31,7 @@ _NUMBERS = {
 _INVERTED = ("auto", "none", "proximal", "distal", "both")
 _REFERENCES = {"control", "controls", "ctrl", "healthy", "placebo", "sham", "vehicle"}
 _REFERENCES |= {"before", "baseline", "pretest", "preop"}
+_NUMBER = re.compile(r"((?:(?<!\w)-)?\d+(?:\.\d+)?)")  # "day -7" is negative, and "day-7" is not
 _MOST_NAMED = 5
 
 
@@ -136,8 +137,8 @@ def some(names: Iterable[str]) -> str:
 
 
 def _by_number(levels: list[str]) -> list[str]:
-    parts = {level: re.split(r"(\d+(?:\.\d+)?)", spelling_key(level)) for level in levels}
-    if len({tuple(text.strip() for text in each[::2]) for each in parts.values()}) > 1:
+    parts = {level: _NUMBER.split(level.casefold()) for level in levels}
+    if len({tuple(map(spelling_key, each[::2])) for each in parts.values()}) > 1:
         return levels
     return sorted(levels, key=lambda level: [float(number) for number in parts[level][1::2]])
 

@@ -154,6 +154,8 @@ def test_a_workbook_gives_the_sheet_that_has_a_design(plan):
         "visit 2|visit 10",
         "Baseline|week 4|week 12",
         "pre|post",
+        "day -7|day -1|day 3",
+        "ses-1|ses-2",
         "healthy|pre-eclampsia",
         "sham|active",
         "0.5 mg|2 mg|10 mg",
