@@ -334,10 +334,11 @@ def _naming(session: Session, holds: Holds | None = None, excluded: str = "") ->
     try:
         yield
     except InputError as error:
+        name = session.source or "The session"
+        if isinstance(error, SearchTooLarge):  # no fault of the holds or the edits
+            raise SearchTooLarge(f"{name}: {error}") from None
         causes = [str(error), *(holds.warnings(session) if holds else ())]
-        raise (SearchTooLarge if isinstance(error, SearchTooLarge) else InputError)(
-            f"{session.source or 'The session'}: {' '.join(causes)}{excluded}"
-        ) from None
+        raise InputError(f"{name}: {' '.join(causes)}{excluded}") from None
 
 
 def _run_stages(
