@@ -18,7 +18,7 @@ DISTURBANCES = Disturbances(
 )
 
 
-def two_cores(sessions: int = 100) -> Iterator[Row]:
+def two_cores(sessions: int = 30) -> Iterator[Row]:
     """A study on one core and on two."""
     if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
         raise Skip("needs two cores, and Linux to confine the command to them")
