@@ -82,4 +82,4 @@ def _measure(address: str, paths: list[Path]) -> Iterator[Row]:
 
 
 BENCHMARKS = (busy_folder,)
-DETAILS = ("idle", "median")
+DETAILS = ("idle",)

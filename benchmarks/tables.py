@@ -47,4 +47,3 @@ def _write(path: Path) -> None:
 
 
 BENCHMARKS = (large_csv,)
-DETAILS = ("^`pandas",)
