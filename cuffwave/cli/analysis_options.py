@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from cuffwave import InputError
+from cuffwave.cli.options import option
 from cuffwave.cli.terminal import show_note
 
 if TYPE_CHECKING:
@@ -46,41 +47,37 @@ def load_edits(
     return edits
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
-
-
 def _choices(
-    proximal: Annotated[str | None, _option("CH", "The pulse nearer the heart.")] = None,
+    proximal: Annotated[str | None, option("CH", "The pulse nearer the heart.")] = None,
     distal: Annotated[
         str | None,
-        _option("CH", "The pulse farther away. Without one, only manoeuvres are measured."),
+        option("CH", "The pulse farther away. Without one, only manoeuvres are measured."),
     ] = None,
     ecg: Annotated[
-        str | None, _option("CH", "The ECG. Without one, the pulse gives the beats.")
+        str | None, option("CH", "The ECG. Without one, the pulse gives the beats.")
     ] = None,
     breathing: Annotated[
-        str | None, _option("CH", "Breathing, a second input to the baroreflex's ARX model.")
+        str | None, option("CH", "Breathing, a second input to the baroreflex's ARX model.")
     ] = None,
     method: Annotated[
-        str, _option("NAME", "upstroke; stable: each model alone; published: the study's.")
+        str, option("NAME", "upstroke; stable: each model alone; published: the study's.")
     ] = "upstroke",
-    criterion: Annotated[str | None, _option("NAME", "mdl, mdl-matlab or aic.")] = None,
-    na: Annotated[str | None, _option("A:B", "Poles to try, or one number. [default: 1:6]")] = None,
-    nb: Annotated[str | None, _option("A:B", "Input terms to try. [default: 1:8]")] = None,
+    criterion: Annotated[str | None, option("NAME", "mdl, mdl-matlab or aic.")] = None,
+    na: Annotated[str | None, option("A:B", "Poles to try, or one number. [default: 1:6]")] = None,
+    nb: Annotated[str | None, option("A:B", "Input terms to try. [default: 1:8]")] = None,
     nk: Annotated[
-        str | None, _option("A:B", "Delays to try, in samples. [default: 0 to 120 ms]")
+        str | None, option("A:B", "Delays to try, in samples. [default: 0 to 120 ms]")
     ] = None,
-    fit_rate: Annotated[float | None, _option("HZ", "Rate of the models. [default: 50]")] = None,
-    min_fit: Annotated[float, _option("PERCENT", "Reject beats that fit worse.")] = 60.0,
+    fit_rate: Annotated[float | None, option("HZ", "Rate of the models. [default: 50]")] = None,
+    min_fit: Annotated[float, option("PERCENT", "Reject beats that fit worse.")] = 60.0,
     lag_ms: Annotated[
-        float | None, _option("MS", "The distal pulse's lag. [default: detected]")
+        float | None, option("MS", "The distal pulse's lag. [default: detected]")
     ] = None,
     inverted: Annotated[
-        str, _option("WHICH", "Pulses that are upside down: auto, none, proximal, distal or both.")
+        str, option("WHICH", "Pulses that are upside down: auto, none, proximal, distal or both.")
     ] = "auto",
     distance_cm: Annotated[
-        float | None, _option("CM", "Between the two pulses, for the pulse wave velocity.")
+        float | None, option("CM", "Between the two pulses, for the pulse wave velocity.")
     ] = None,
     no_edits: NoEdits = False,
 ) -> dict[str, Any]:

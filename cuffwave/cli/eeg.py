@@ -8,7 +8,7 @@ import typer
 from cuffwave import InputError
 from cuffwave.cli import classifiers
 from cuffwave.cli.classifiers import Events, Recordings
-from cuffwave.cli.options import Force, Rate, Recording, with_hints
+from cuffwave.cli.options import Force, Rate, Recording, option, with_hints
 from cuffwave.cli.terminal import progress_bar, show_result
 
 if TYPE_CHECKING:
@@ -21,42 +21,38 @@ app = typer.Typer(
 )
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
-
-
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL.h5", help="From `cuffwave eeg train`.")]
-Left = Annotated[str | None, _option("LABEL", "The events of the left hand. [default: left]")]
-Right = Annotated[str | None, _option("LABEL", "The events of the right hand. [default: right]")]
+Left = Annotated[str | None, option("LABEL", "The events of the left hand. [default: left]")]
+Right = Annotated[str | None, option("LABEL", "The events of the right hand. [default: right]")]
 Rest = Annotated[
-    str | None, _option("LABEL", "The events of rest. [default: rest, or else before each cue]")
+    str | None, option("LABEL", "The events of rest. [default: rest, or else before each cue]")
 ]
 Classes = Annotated[
     str | None,
-    _option("A,B,C", "The movements' labels, such as left,right,feet. [default: left,right]"),
+    option("A,B,C", "The movements' labels, such as left,right,feet. [default: left,right]"),
 ]
 Others = Annotated[
     list[Path] | None,
-    _option("FOLDER", "Other people's recordings, to start from; repeat for each folder or file."),
+    option("FOLDER", "Other people's recordings, to start from; repeat for each folder or file."),
 ]
 Band = Annotated[
-    str | None, _option("A:B", "The beta band in Hz, for the published methods. [default: found]")
+    str | None, option("A:B", "The beta band in Hz, for the published methods. [default: found]")
 ]
 Control = Annotated[
-    str | None, _option("A:B", "The control period, in s after the cue. [default: 0.5:4]")
+    str | None, option("A:B", "The control period, in s after the cue. [default: 0.5:4]")
 ]
 Rebound = Annotated[
     str | None,
-    _option("A:B", "The rebound, in s after the cue, or none. [default: 0.5:2.5 after the trial]"),
+    option("A:B", "The rebound, in s after the cue, or none. [default: 0.5:2.5 after the trial]"),
 ]
 FalsePositives = Annotated[
-    float | None, _option("PERCENT", "Of windows, which sets the threshold. [default: 10]")
+    float | None, option("PERCENT", "Of windows, which sets the threshold. [default: 10]")
 ]
 EyeSize = Annotated[
-    float | None, _option("UV", "The jump in 0.2 s that counts as an eye movement. [default: 100]")
+    float | None, option("UV", "The jump in 0.2 s that counts as an eye movement. [default: 100]")
 ]
 DropEyes = Annotated[bool, typer.Option("--drop-eyes", help="Leave out windows with eye movement.")]
-Exclude = Annotated[list[str] | None, _option("CH", "Leave this channel out; repeat for each.")]
+Exclude = Annotated[list[str] | None, option("CH", "Leave this channel out; repeat for each.")]
 
 _METHODS = (
     "default, csp, tangent, cmi, cmi-motor or beta-rebound; another filter as in cmi:morlet or "
@@ -74,11 +70,11 @@ def train(
             metavar="FILE...", help="Sessions, recordings or folders; none will do with --others."
         ),
     ] = None,
-    output: Annotated[Path | None, _option("MODEL.h5", "To write.", "--output", "-o")] = None,
+    output: Annotated[Path | None, option("MODEL.h5", "To write.", "--output", "-o")] = None,
     add_to: Annotated[
-        Path | None, _option("MODEL.h5", "Add the files to this model; in place, without -o.")
+        Path | None, option("MODEL.h5", "Add the files to this model; in place, without -o.")
     ] = None,
-    method: Annotated[str | None, _option("NAME", f"{_METHODS}.")] = None,
+    method: Annotated[str | None, option("NAME", f"{_METHODS}.")] = None,
     left: Left = None,
     right: Right = None,
     rest: Rest = None,
@@ -122,10 +118,10 @@ def predict(
     model: ModelFile,
     file: Recording,
     output: classifiers.DecisionsFile,
-    per: Annotated[str, _option("WHAT", "window or trial.")] = "window",
-    left: Annotated[str | None, _option("LABEL", "Trials, if not named as in training.")] = None,
-    right: Annotated[str | None, _option("LABEL", "Likewise.")] = None,
-    rest: Annotated[str | None, _option("LABEL", "Likewise.")] = None,
+    per: Annotated[str, option("WHAT", "window or trial.")] = "window",
+    left: Annotated[str | None, option("LABEL", "Trials, if not named as in training.")] = None,
+    right: Annotated[str | None, option("LABEL", "Likewise.")] = None,
+    rest: Annotated[str | None, option("LABEL", "Likewise.")] = None,
     rate: Rate = None,
     events: Events = None,
     force: Force = False,
@@ -144,7 +140,7 @@ def evaluate(
     output: classifiers.ReportFolder,
     test: classifiers.HeldOut = None,
     methods: Annotated[
-        list[str] | None, _option("NAME", f"{_METHODS}; or all. Repeat to compare.", "--method")
+        list[str] | None, option("NAME", f"{_METHODS}; or all. Repeat to compare.", "--method")
     ] = None,
     left: Left = None,
     right: Right = None,

@@ -25,6 +25,7 @@ from cuffwave._input import reading
 from cuffwave._ownership import SUMMARY, require_report_replaceable, written_as
 from cuffwave.console import designs
 from cuffwave.console.catalogue import Catalogue
+from cuffwave.console.items import modified_s
 from cuffwave.console.library import Library
 from cuffwave.console.messages import FieldError, explain
 from cuffwave.console.tasks import Progress, Tasks
@@ -151,7 +152,7 @@ def _run(
 
 def _designs(library: Library) -> list[Path]:
     found = library.folder.glob(f"[!.]*{designs.SUFFIX}")
-    return sorted((path for path in found if library.holds(path)), key=_written_s, reverse=True)
+    return sorted((path for path in found if library.holds(path)), key=modified_s, reverse=True)
 
 
 def _folder(library: Library, name: str) -> Path:
@@ -159,13 +160,9 @@ def _folder(library: Library, name: str) -> Path:
     return library.path(name + _FOLDER_SUFFIX, "study")
 
 
-def _written_s(path: Path) -> float:
-    return path.stat().st_mtime if os.path.exists(path) else 0.0  # noqa: PTH110 (never raises)
-
-
 def _ran(library: Library, name: str) -> str:
     summary = library.folder / (name + _FOLDER_SUFFIX) / SUMMARY
-    ran_s = _written_s(summary) if library.holds(summary) else 0.0
+    ran_s = modified_s(summary) if library.holds(summary) else 0.0
     return datetime.fromtimestamp(ran_s).isoformat(" ", "minutes") if ran_s else ""
 
 
@@ -200,7 +197,7 @@ def _result(library: Library, name: str) -> dict[str, Any] | None:
         return {
             "folder": folder.name,
             "ran": ran,
-            "stale": _is_stale(summary, _written_s(folder / SUMMARY), inputs),
+            "stale": _is_stale(summary, modified_s(folder / SUMMARY), inputs),
             "repeats_apart": bool(summary["settings"].get("repeats_apart")),
             "levels": levels,
             "warnings": words([text for text in summary["warnings"] if "tests.csv" not in text]),
@@ -220,7 +217,7 @@ def _result(library: Library, name: str) -> dict[str, Any] | None:
 
 def _is_stale(summary: dict[str, Any], began_s: float, inputs: list[Path]) -> bool:
     read = {Path(each["name"]).name for each in summary["provenance"]["inputs"]}
-    return max(map(_written_s, inputs)) > began_s or read != {path.name for path in inputs}
+    return max(map(modified_s, inputs)) > began_s or read != {path.name for path in inputs}
 
 
 def _in_library(library: Library, names: Iterable[str]) -> list[Path]:
